@@ -1,0 +1,64 @@
+/* Gaussian mixtures, the form in which kernels read them, and EM. */
+#ifndef MX_GAUSSIAN_H
+#define MX_GAUSSIAN_H
+
+#include "cholesky.h"
+#include "status.h"
+
+#define MX_LN2 0.69314718055994530942
+#define MX_LOG2E 1.44269504088896340736
+#define MX_LOG_SQRT_2PI 0.91893853320467274178
+
+typedef struct {
+    size_t k, d;
+    double *weights;     /* (k) */
+    double *means;       /* (k, d) */
+    double *covariances; /* (k, d, d); only the lower triangles are read */
+} mx_mixture;
+
+/* Value j of row i is x[i * row_stride + j * column_stride].
+ * With `cells`, a row stands for a set of points: d means, then their packed covariance. */
+typedef struct {
+    size_t n, d;
+    const double *x;
+    ptrdiff_t row_stride, column_stride;
+    const double *weights; /* (n), or NULL for ones */
+    bool cells;
+} mx_rows;
+
+/* A fitted covariance is (scatter + strength * covariance) / (count + strength) + ridge * I. */
+typedef struct {
+    double ridge, strength;
+    const double *covariance; /* (d, d) */
+} mx_prior;
+
+typedef struct {
+    double log_likelihood; /* mean, of the mixture before the last M step; start at -inf */
+    size_t iterations;
+    bool converged;
+    double *history; /* (limit): receives each iteration's log-likelihood */
+} mx_progress;
+
+/* A packed component is [c, mean (d), W (packed)], where
+ *     log2(weight * N(x; mean, covariance)) = c - |W (x - mean)|^2.
+ * A component's statistics have the same size: [count, sum r (x - mean), packed sum of
+ * r (x - mean)(x - mean)']. Moments about its own mean keep a narrow, distant component exact. */
+static inline size_t mx_packed_size(size_t d) { return 1 + d + mx_triangle(d); }
+
+/* Fill `packed` (k, mx_packed_size(d)). On failure `*failed` is the component at fault. */
+mx_status mx_pack(const mx_mixture *mixture, double *packed, size_t *failed);
+
+/* One E step: fill `statistics` (k, mx_packed_size(d)) and the weighted sum of log densities. */
+typedef mx_status (*mx_expectation)(const mx_rows *rows, size_t k, const double *packed,
+                                    double *statistics, double *log_likelihood);
+
+/* The M step, in place, from statistics taken about the mixture's present means. */
+void mx_maximise(mx_mixture *mixture, const double *statistics, const mx_prior *prior);
+
+/* Iterate in place until the mean log-likelihood moves by less than `tolerance`, or until
+ * `progress->iterations` reaches `limit`. A call resumes where `progress` says. */
+mx_status mx_em(mx_expectation expect, mx_mixture *mixture, const mx_rows *rows,
+                const mx_prior *prior, double tolerance, size_t limit, mx_progress *progress,
+                size_t *failed);
+
+#endif

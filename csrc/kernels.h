@@ -1,0 +1,43 @@
+/* The vector kernels. kernels.c is built once for each instruction set, and a table of its
+ * functions is chosen at run time. All are re-entrant, and fail only for want of memory. */
+#ifndef MX_KERNELS_H
+#define MX_KERNELS_H
+
+#include "gaussian.h"
+#include "regression.h"
+
+typedef struct {
+    const char *name;
+
+    mx_expectation expect;
+
+    /* Fill `log_density` (n) and, unless it is NULL, `responsibilities` (n, k). */
+    mx_status (*score)(const mx_rows *rows, size_t k, const double *packed, double *log_density,
+                       double *responsibilities);
+
+    /* `laws` (n, 3, k) holds each row's logits, means and log scales. Fill `out` (n) with the log
+     * probability of middle +- half, or the log density at middle where half is 0 or NULL. */
+    mx_status (*law)(size_t n, size_t k, const double *laws, const double *middle,
+                     const double *half, double *out);
+
+    /* Row i has k logits from logits[i * stride]. With `uniform` NULL, fill `out` (n) with their
+     * log-sum-exp. Otherwise fill `choices` (n) with the option in whose share uniform[i] falls,
+     * and `out` with where in that share, strictly between 0 and 1. */
+    mx_status (*weigh)(size_t n, size_t k, const double *logits, size_t stride,
+                       const double *uniform, int64_t *choices, double *out);
+
+    /* From `x` (features, n) and `slots` (slots, n), fill `laws`: (n, 3, components + 1) for a
+     * continuous child, and logits (n, outputs) for a discrete one. */
+    mx_status (*predict)(const mx_regression *regression, const double *parameters, double slack,
+                         size_t n, const double *x, const int32_t *slots, double *laws);
+
+    /* Take the steps of `descent`, updating `parameters` in place. */
+    mx_status (*train)(const mx_regression *regression, float *parameters,
+                       const mx_examples *examples, const mx_descent *descent);
+} mx_kernel_table;
+
+/* The variants that this CPU runs, narrowest first. */
+size_t mx_variant_count(void);
+const mx_kernel_table *mx_variant(size_t index);
+
+#endif

@@ -1,0 +1,53 @@
+cc = meson.get_compiler('c')
+libm = cc.find_library('m', required: false)
+
+if cc.get_id() == 'msvc'
+  error('The kernels use GNU vector types. Build with GCC, Clang or clang-cl.')
+endif
+
+# Wide vectors only cross inlined calls, so the note on their calling convention does not apply.
+kernel_flags = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno', '-Wno-psabi')
+variants = {'baseline': ['-DMX_VECTOR_BYTES=16']}
+core_flags = []
+if host_machine.cpu_family() == 'x86_64'
+  variants += {
+    'avx2': ['-DMX_VECTOR_BYTES=32', '-mavx2', '-mfma'],
+    'avx512': ['-DMX_VECTOR_BYTES=64', '-mavx512f', '-mavx512dq', '-mavx2', '-mfma'],
+  }
+  core_flags += '-DMX_X86_VARIANTS'
+endif
+
+kernels = []
+foreach name, flags : variants
+  kernels += static_library(
+    'kernels_' + name,
+    'kernels.c',
+    c_args: kernel_flags + flags + ['-DMX_VARIANT=' + name],
+    gnu_symbol_visibility: 'hidden',
+  )
+endforeach
+
+core = declare_dependency(
+  link_with: static_library(
+    'core',
+    [
+      'cholesky.c',
+      'dispatch.c',
+      'gaussian.c',
+      'kdtree_build.c',
+      'kdtree_cut.c',
+      'partial.c',
+      'table.c',
+      'warp.c',
+    ],
+    c_args: core_flags,
+    link_with: kernels,
+    gnu_symbol_visibility: 'hidden',
+  ),
+  include_directories: '.',
+  dependencies: libm,
+)
+
+if get_option('core_tests')
+  test('core', executable('test_core', 'tests/test_core.c', dependencies: core), timeout: 300)
+endif

@@ -1,0 +1,8 @@
+"""Bayesian networks of small Gaussian mixtures, learned from mixed tables."""
+
+from mixnet import _core as _core  # first, since it explains an import from the source folder
+from mixnet import paper
+from mixnet._estimators.gaussian_mixture import GaussianMixture
+from mixnet._estimators.mix_net import MixNet
+
+__all__ = ["GaussianMixture", "MixNet", "paper"]

@@ -1,0 +1,137 @@
+"""How a continuous column was recorded: its step, its piles and its bounds."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixnet._columns.warp import centre_and_scale, fence
+from mixnet._types import FloatArray, IndexArray
+
+_MAX_PILES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A recorded value stands for an interval: its step, or the width of the pile it is in."""
+
+    origin: float  # values lie at origin + step * integer
+    step: float  # 0 if there is none
+    decimals: int | None  # set when rounding to these digits gives the recorded values exactly
+    piles: FloatArray  # much-repeated values, sorted
+    reaches: FloatArray  # half the width of each pile's interval
+    low: float  # samples stay within these bounds
+    high: float
+
+    def interval(self, x: FloatArray) -> tuple[FloatArray, FloatArray | None]:
+        """The middle and half-width of each value's interval; None if all are points."""
+        if not len(self.piles):
+            return x, np.full(len(x), self.step / 2) if self.step else None
+        pile = np.minimum(np.searchsorted(self.piles + self.reaches, x), len(self.piles) - 1)
+        inside = np.abs(x - self.piles[pile]) <= self.reaches[pile]
+        return (
+            np.where(inside, self.piles[pile], x),
+            np.where(inside, self.reaches[pile], self.step / 2),
+        )
+
+    def spread(self, x: FloatArray, uniform: FloatArray) -> FloatArray:
+        """Move each value to a point of its interval, so that no component collapses on a tie."""
+        middle, reach = self.interval(x)
+        return x if reach is None else middle + reach * (2 * uniform - 1)
+
+    def snap(self, x: FloatArray) -> FloatArray:
+        """The values that would have been recorded."""
+        if self.step:
+            x = self.origin + self.step * np.rint((x - self.origin) / self.step)
+            x = x if self.decimals is None else np.round(x, self.decimals) + 0.0
+        return self.interval(x)[0]
+
+    def confine(self, x: FloatArray) -> FloatArray:
+        """Bring snapped values within the bounds. Mirroring makes no pile where none was."""
+        if not self.step:
+            x = np.where(x < self.low, 2 * self.low - x, np.where(x > self.high, 2 * self.high - x, x))
+        return np.clip(x, self.low, self.high)
+
+
+def find_recording(ordered: FloatArray, limits: tuple[float, float]) -> Recording:
+    """From sorted values, not all equal. `limits` is the range of the column's dtype."""
+    values, counts = np.unique(ordered, return_counts=True)
+    origin = float(values[np.abs(values).argmin()])
+    step, decimals = _find_step(values, origin, len(ordered))
+    scale = centre_and_scale(ordered)[1]
+    heavy = counts >= max(4, len(ordered) // 2000)
+    piles, reaches = _find_piles(values, np.flatnonzero(heavy), counts, step, scale)
+    inner = fence(ordered)
+    span = inner[1] - inner[0]
+    low = values[0] if heavy[0] else max(values[0] - span, limits[0])
+    high = values[-1] if heavy[-1] else min(values[-1] + span, limits[1])
+    if values[0] >= 0:
+        low = max(low, min(values[0], step) or values[0] * 1e-3)
+    if values[-1] <= 0:
+        high = min(high, max(values[-1], -step) or values[-1] * 1e-3)
+    if step:
+        low = origin + step * math.ceil((low - origin) / step - 0.01)
+        high = origin + step * math.floor((high - origin) / step + 0.01)
+        if decimals is not None:
+            low, high = round(low, decimals) + 0.0, round(high, decimals) + 0.0
+    return Recording(origin, step, decimals, piles, reaches, float(low), float(high))
+
+
+def _find_step(values: FloatArray, origin: float, n: int) -> tuple[float, int | None]:
+    """The coarsest grid that holds every value: a decimal one, or that of the smallest gap."""
+    largest = np.abs(values).max()
+    noise = 2 * float(np.spacing(largest))
+    single = largest < 1e38 and bool((values.astype(np.float32) == values).all())
+    whole = bool((values == np.rint(values)).all())
+    blur = float(np.spacing(np.float32(largest))) if single and not whole else noise
+    gap = float(np.diff(values).min())
+    first = -math.floor(math.log10(gap + blur))
+    for decimals in range(first if n >= 30 else max(first, 0) if whole else first, first + 17):
+        unit = 10.0**-decimals if abs(decimals) < 290 else 0.0
+        if unit < 3 * blur or (2 * blur / unit) ** (len(values) - 1) > 1e-4:
+            break  # a fit to so fine a grid could be chance
+        if _on_grid(values - origin, unit, blur):
+            ticks = np.rint((values - origin) / unit).astype(np.int64)
+            step = unit * int(np.gcd.reduce(ticks)) if n >= 30 else unit
+            exact = abs(decimals) <= 22 and _on_grid(values, unit, blur)
+            return (round(step, decimals), max(decimals, 0)) if exact else (step, None)
+    if len(values) > 2 and gap > 100 * noise:
+        # Each span measured pins the step down well enough to count the steps in a longer one.
+        for offset in (spans := np.sort(np.abs(values - origin))[1:])[_doublings(spans)]:
+            gap = float(offset / max(1, round(offset / gap)))
+        if _on_grid(values - origin, gap, 2 * noise):
+            return gap, None
+    return (1.0, 0) if whole and largest < 2**52 else (0.0, None)
+
+
+def _doublings(spans: FloatArray) -> IndexArray:
+    return np.flatnonzero(np.diff(np.floor(np.log2(spans)), append=np.inf))
+
+
+def _on_grid(offsets: FloatArray, unit: float, noise: float) -> bool:
+    return all(
+        (np.abs(part - unit * np.rint(part / unit)) <= noise).all()
+        for part in (offsets[:64], offsets)
+    )
+
+
+def _find_piles(
+    values: FloatArray, heavy: IndexArray, counts: IndexArray, step: float, scale: float
+) -> tuple[FloatArray, FloatArray]:
+    """A pile reaches halfway to its nearest neighbour, within limits set by the column's scale."""
+    heavy = np.sort(heavy[np.argsort(-counts[heavy], kind="stable")[:_MAX_PILES]])
+    if not len(heavy):
+        return np.empty(0), np.empty(0)
+    widths = np.clip(_nearest_gaps(values)[heavy], 1e-3 * scale, 0.1 * scale)
+    widths = np.minimum(widths, _nearest_gaps(values[heavy]))
+    if step:  # a whole number of steps on each side
+        widths = step * (2 * np.floor((widths / step - 1) / 2 + 0.01) + 1)
+    wide = widths > 1.5 * step
+    return values[heavy][wide], widths[wide] / 2
+
+
+def _nearest_gaps(values: FloatArray) -> FloatArray:
+    gaps = np.diff(values, prepend=-np.inf, append=np.inf)
+    return np.minimum(gaps[:-1], gaps[1:])

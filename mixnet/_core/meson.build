@@ -1,0 +1,12 @@
+foreach name : ['gaussian', 'kdtree', 'nodes', 'variants', 'warp']
+  py.extension_module(
+    name,
+    name + '.pyx',
+    dependencies: core,
+    cython_args: ['-X', 'boundscheck=False,wraparound=False,language_level=3'],
+    install: true,
+    subdir: 'mixnet/_core',
+  )
+  py.install_sources(name + '.pyi', subdir: 'mixnet/_core')
+endforeach
+py.install_sources('__init__.py', subdir: 'mixnet/_core')

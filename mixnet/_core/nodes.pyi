@@ -1,0 +1,41 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from mixnet._types import FloatArray, IndexArray
+
+UNIT_BLOCK: int
+
+def law(laws: FloatArray, middle: FloatArray, half: FloatArray | None) -> FloatArray: ...
+def log_sum(logits: FloatArray) -> FloatArray: ...
+def choose(logits: FloatArray, uniform: FloatArray) -> tuple[IndexArray, FloatArray]: ...
+
+class Table:
+    def __init__(
+        self,
+        d: int,
+        shared: int,
+        packed: FloatArray,
+        cells: IndexArray,
+        own: IndexArray,
+        back_off: FloatArray,
+        levels: IndexArray,
+        arity: int,
+    ) -> None: ...
+    def laws(self, x: FloatArray, groups: IndexArray) -> FloatArray: ...
+    def logits(
+        self, x: FloatArray, groups: IndexArray, shared: FloatArray, log_prior: FloatArray
+    ) -> FloatArray: ...
+
+def predict(
+    shape: object, parameters: FloatArray, slack: float, x: FloatArray, slots: NDArray[np.int32]
+) -> FloatArray: ...
+def train(
+    shape: object,
+    parameters: NDArray[np.float32],
+    state: NDArray[np.float32],
+    decay: NDArray[np.float32],
+    examples: object,
+    batches: IndexArray,
+    rates: NDArray[np.float32],
+    steps_before: int,
+) -> None: ...

@@ -1,0 +1,1 @@
+"""scikit-learn's contract, with frames in and out."""

@@ -1,0 +1,106 @@
+"""The estimator of one network."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Hashable
+from typing import Any
+
+from mixnet._columns.schema import Schema
+from mixnet._estimators.base import TableModel
+from mixnet._network.network import Network
+
+
+class MixNet(TableModel):
+    """The joint distribution of a table, as a Bayesian network of small Gaussian mixtures.
+
+    Parameters
+    ----------
+    max_parents : int, optional
+        The most parents that a column may have; 24 if not given.
+    max_candidates : int, optional
+        The most columns tried as parents of each; 64 if not given.
+    time_budget : float or None
+        The most seconds spent searching for any one mixture. If it binds, `fit` warns.
+    discrete, continuous : list of labels, optional
+        Columns whose inferred kind to override.
+    edges : list of (parent, child), optional
+        The whole graph. Only the parameters are then learned.
+    required_edges, forbidden_edges : list of (parent, child), optional
+        Edges that the learned graph must have, and must not.
+    tiers : list of lists of labels, optional
+        No edge goes from a later tier to an earlier one.
+    n_jobs : int, optional
+        Threads; -1 is every core. The results do not depend on it.
+    random_state : int, Generator or RandomState, optional
+    verbose : bool, optional
+        Whether to show progress bars. By default a slow fit shows them on a terminal.
+
+    Attributes
+    ----------
+    edges_ : list of (parent, child)
+    edge_strengths_ : dict
+        For each edge, the nats a row that the parent adds to the child's other parents.
+    kinds_ : dict
+        Each column's kind: "continuous", "discrete", "constant", "empty" or "identifier".
+    """
+
+    _saved_as = "MixNet"
+
+    def _adopt(self, schema: Schema, networks: tuple[Network, ...]) -> None:
+        super()._adopt(schema, networks)
+        (network,), names = networks, [field.label for field in schema.modelled]
+        self.edges_ = [(names[parent], names[child]) for parent, child in network.edges]
+        self.edge_strengths_ = dict(zip(self.edges_, network.strengths.tolist(), strict=True))
+
+    def to_networkx(self) -> Any:
+        """The graph as a DiGraph, whose nodes have a `kind` and whose edges have a `strength`."""
+        self._check_fitted()
+        try:
+            import networkx
+        except ImportError:
+            raise ImportError("to_networkx needs networkx: pip install networkx") from None
+        graph = networkx.DiGraph()
+        graph.add_nodes_from((label, {"kind": kind}) for label, kind in self.kinds_.items())
+        graph.add_edges_from((*edge, {"strength": s}) for edge, s in self.edge_strengths_.items())
+        return graph
+
+    def to_dot(self) -> str:
+        """The graph in Graphviz's language. Discrete columns are boxes; strong edges are thick."""
+        self._check_fitted()
+        number = {label: i for i, label in enumerate(self.kinds_)}
+        lines = [
+            f'  n{number[label]} [label="{_escaped(label)}", '
+            f"shape={'ellipse' if kind == 'continuous' else 'box'}];"
+            for label, kind in self.kinds_.items()
+        ]
+        lines += [
+            f"  n{number[a]} -> n{number[b]} [penwidth={0.5 + 3 * s**0.5:.2f}, "
+            f'tooltip="{s:.3f} nats"];'
+            for (a, b), s in self.edge_strengths_.items()
+        ]
+        return "\n".join(["digraph mixnet {", *lines, "}\n"])
+
+    def _families(self) -> list[str]:
+        """A line for each column, after its parents, which are listed from the strongest."""
+        parents: dict[Hashable, list[Hashable]] = {label: [] for label in self.kinds_}
+        for parent, child in sorted(self.edges_, key=lambda edge: -self.edge_strengths_[edge]):
+            parents[child].append(parent)
+        order = [self._schema.modelled[node.child].label for node in self._networks[0].nodes]
+        return [
+            f"{label} ({self.kinds_[label]})" + " <- " * bool(parents[label]) + ", ".join(map(str, parents[label]))
+            for label in dict.fromkeys([*order, *self.kinds_])
+        ]
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        call = str(super().__repr__(N_CHAR_MAX))
+        if not self.__sklearn_is_fitted__():
+            return call
+        families = [textwrap.shorten(line, 96, placeholder=" ...") for line in self._families()]
+        shown = families if len(families) <= 30 else [*families[:29], "..."]
+        title = f"{call} fitted to {len(self.kinds_)} columns, with {len(self.edges_)} edges:"
+        return "\n  ".join([title, *shown])
+
+
+def _escaped(label: Hashable) -> str:
+    return str(label).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;").replace("\n", "\\n")

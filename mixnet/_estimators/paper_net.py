@@ -1,0 +1,44 @@
+"""The estimator behind `mixnet.paper`."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+from mixnet._columns.schema import MAX_COLUMNS
+from mixnet._estimators.base import Pairs
+from mixnet._estimators.mix_net import MixNet
+from mixnet._estimators.options import RandomState
+from mixnet._learning.learner import Recipe
+from mixnet._learning.recipes import PAPER_RECIPES
+
+
+class PaperNet(MixNet):
+    """A MixNet learned as in the paper. With no limit given, parents and candidates have none."""
+
+    _saved_as = "PaperNet"
+    _default_max_parents = MAX_COLUMNS
+
+    def __init__(
+        self,
+        *,
+        learner: str = "",
+        max_parents: int | None = None,
+        max_candidates: int | None = None,
+        time_budget: float | None = 30.0,
+        discrete: Sequence[Hashable] | None = None,
+        continuous: Sequence[Hashable] | None = None,
+        edges: Pairs | None = None,
+        required_edges: Pairs | None = None,
+        forbidden_edges: Pairs | None = None,
+        tiers: Sequence[Sequence[Hashable]] | None = None,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        verbose: bool | None = None,
+    ) -> None:
+        self._keep(locals())
+
+    def _recipes(self, max_candidates: int | None, time_budget: float) -> list[list[Recipe]]:
+        if self.learner not in PAPER_RECIPES:
+            raise ValueError(f"learner must be one of {list(PAPER_RECIPES)}, not {self.learner!r}.")
+        most = MAX_COLUMNS if max_candidates is None else max_candidates
+        return [PAPER_RECIPES[self.learner](most, time_budget)]

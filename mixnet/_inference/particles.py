@@ -1,0 +1,169 @@
+"""Importance sampling of the latent cells, for many rows at once.
+
+A group with no more combinations than there are particles is enumerated, which is exact.
+Otherwise each cell is drawn, in the graph's order, from its node or from the guide. The node is
+right when the evidence says little, and the guide when it says much.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.stats import qmc
+
+from mixnet._columns.column import Rows
+from mixnet._core import nodes
+from mixnet._inference.unknowns import Unknowns
+from mixnet._network.guide import Proposer
+from mixnet._network.network import Network
+from mixnet._nodes.laws import Law, Node, log_probs
+from mixnet._parallel import checkpoint
+from mixnet._types import FloatArray, IndexArray
+
+_NODE_SHARE = 0.375  # of the draws
+_NEVER = -1e300
+
+
+@dataclass(frozen=True)
+class Particles:
+    values: FloatArray  # (columns, rows, particles); a hole that is not latent stays NaN
+    log_weights: FloatArray  # (groups, rows, particles)
+    terms: FloatArray  # (columns, rows): log P(cell | the evidence before it in the graph's order)
+    unknowns: Unknowns
+
+    def effective_samples(self) -> FloatArray:
+        """Of each row's worst sampled group; inf if all were enumerated."""
+        groups, n, count = self.log_weights.shape
+        flat = self.log_weights.reshape(-1, count)
+        sizes = np.exp(2 * nodes.log_sum(flat) - nodes.log_sum(2 * flat)).reshape(groups, n)
+        each = np.take_along_axis(sizes, np.maximum(self.unknowns.group, 0), 0)
+        return np.where(self.unknowns.cases > count, each, np.inf).min(0)  # type: ignore[no-any-return]
+
+    def resampled(self, draws: int, rng: np.random.Generator) -> FloatArray:
+        """Equally weighted draws, (columns, rows, draws), by systematic resampling of each group."""
+        groups, n, count = self.log_weights.shape
+        flat = self.log_weights.reshape(-1, count)
+        ends = np.cumsum(np.exp(flat - nodes.log_sum(flat)[:, None]), axis=1)
+        reached = np.floor(ends / ends[:, -1:] * draws + rng.random((len(flat), 1)) * (1 - 1e-9))
+        copies = np.diff(reached.astype(np.int64), prepend=0).ravel()
+        picks = np.repeat(np.tile(np.arange(count), len(flat)), copies).reshape(groups, n, draws)
+        picks = rng.permuted(picks, axis=2)[np.maximum(self.unknowns.group, 0), np.arange(n)]
+        return np.take_along_axis(self.values, picks, 2)
+
+
+@lru_cache(8)
+def _even_points(dimensions: int, count: int) -> FloatArray:
+    return np.ascontiguousarray(qmc.Sobol(dimensions, seed=0).random(count).T)
+
+
+class _Sampler:
+    def __init__(
+        self,
+        network: Network,
+        values: FloatArray,
+        unknowns: Unknowns,
+        count: int,
+        rng: np.random.Generator | None,
+    ) -> None:
+        self.network, self.unknowns, self.count, self.rng = network, unknowns, count, rng
+        self.base = Rows(network.columns, values)
+        self.rows = Rows(network.columns, np.repeat(values, count, axis=1))
+        self.enumerated = unknowns.cases <= count
+        self.log_weights = np.zeros((unknowns.group.max(initial=0) + 1, values.shape[1], count))
+        self.log_totals = np.zeros(self.log_weights.shape[:2])
+        self.drawn = np.zeros(values.shape[1], np.int64)
+        self.terms = np.zeros(values.shape)
+        sampled = unknowns.latent & ~self.enumerated
+        if sampled.any():
+            order = [node.child for node in network.nodes]
+            self.proposer = Proposer(network.guide, self.base, sampled, order, count)
+
+    def visit(self, node: Node) -> None:
+        j, unknowns = node.child, self.unknowns
+        latent, grouped = unknowns.latent[j], unknowns.group[j] >= 0
+        if len(index := np.flatnonzero(~grouped & ~np.isnan(self.base.values[j]))):
+            self.terms[j, index] = log_probs(node, self.base.some(index))
+        if len(index := np.flatnonzero(latent & self.enumerated[j])):
+            digits = np.arange(self.count) // unknowns.place[j, index, None] % self.rows.arity(j)
+            self.rows.assign(j, self._flat(index), digits.ravel())
+        if len(index := np.flatnonzero(latent & ~self.enumerated[j])):
+            self.log_weights[unknowns.group[j, index], index] += self._draw(node, index)
+        if len(index := np.flatnonzero(grouped & (~latent | self.enumerated[j]))):
+            self.log_weights[unknowns.group[j, index], index] += self._weigh(node, index)
+        if len(index := np.flatnonzero(grouped & ~latent)):
+            self._account(j, index)
+
+    def _flat(self, index: IndexArray) -> IndexArray:
+        return (index[:, None] * self.count + np.arange(self.count)).ravel()
+
+    def _weigh(self, node: Node, index: IndexArray) -> FloatArray:
+        live = np.arange(self.count) < self.unknowns.cases[node.child, index, None]
+        result = np.full(live.shape, _NEVER / len(self.terms))
+        result[live] = log_probs(node, self.rows.some(self._flat(index)[live.ravel()]))
+        return result
+
+    def _draw(self, node: Node, index: IndexArray) -> FloatArray:
+        """Draw the cell, and return log(node's probability / proposal's probability)."""
+        j, flat = node.child, self._flat(index)
+        uniform = _even_points(len(self.terms), self.count)[self.drawn[index]]
+        if self.rng is not None:
+            uniform = (uniform + self.rng.random((len(index), 1))) % 1
+        self.drawn[index] += 1
+        own, guided = node.law(self.rows.some(flat)), self.proposer.law(j, index)
+        values = _draw_from_either(own, guided, uniform.ravel())
+        self.proposer.observe(j, index, guided, values)
+        self.rows.assign(j, flat, values)
+        ratio = guided.log_prob(values) - own.log_prob(values)
+        share = _NODE_SHARE + (1 - _NODE_SHARE) * np.exp(np.clip(ratio, -600, 600))
+        return -(np.log(share) + np.maximum(ratio - 600, 0)).reshape(len(index), -1)  # type: ignore[no-any-return]
+
+    def _account(self, j: int, index: IndexArray) -> None:
+        """Give the cell the change in its group's evidence, so that the terms sum to the whole."""
+        group, unknowns = self.unknowns.group[j, index], self.unknowns
+        # Each combination of the cells enumerated so far stands once for every way to go on.
+        visited = ~np.isnan(self.rows.values[:, index * self.count])
+        ahead = unknowns.latent[:, index] & (unknowns.group[:, index] == group) & ~visited
+        arities = np.array([self.rows.arity(i) for i in range(len(ahead))], np.float64)
+        copies = np.where(ahead & self.enumerated[j, index], arities[:, None], 1).prod(0)
+        copies = np.where(self.enumerated[j, index], copies, self.count)
+        total = nodes.log_sum(self.log_weights[group, index]) - np.log(copies)
+        self.terms[j, index] = total - self.log_totals[group, index]
+        self.log_totals[group, index] = total
+
+
+def _draw_from_either(own: Law, guided: Law, uniform: FloatArray) -> FloatArray:
+    first = uniform < _NODE_SHARE
+    rest = np.where(first, uniform / _NODE_SHARE, (uniform - _NODE_SHARE) / (1 - _NODE_SHARE))
+    return np.where(first, own.draw(rest), guided.draw(rest))
+
+
+def sample_particles(
+    network: Network,
+    values: FloatArray,
+    unknowns: Unknowns,
+    count: int,
+    rng: np.random.Generator | None = None,
+) -> Particles:
+    """`count` is a power of two. Without `rng`, a row's result depends on that row alone."""
+    sampler = _Sampler(network, values, unknowns, count, rng)
+    for node in network.nodes:
+        checkpoint()
+        sampler.visit(node)
+    particles = sampler.rows.values.reshape(*values.shape, count)
+    return Particles(particles, sampler.log_weights, sampler.terms, unknowns)
+
+
+def batches(network: Network, unknowns: Unknowns, count: int) -> list[tuple[IndexArray, int]]:
+    """Rows that can go through together in bounded memory, and the particles that they need."""
+    needs = 2 ** np.ceil(np.log2(np.minimum(unknowns.cases.max(0), count))).astype(np.int64)
+    most = int(unknowns.latent.sum(0).max()) + 2
+    limit = max(1, 4_000_000 // (network.guide.mixture.k * most * most))
+    result = []
+    for need in np.unique(needs).tolist():
+        index = np.flatnonzero(needs == need)
+        size = min(limit, max(1, 4 * network.chunk_rows // need))
+        result += [(part, need) for part in np.array_split(index, math.ceil(len(index) / size))]
+    return result

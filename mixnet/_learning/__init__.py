@@ -1,0 +1,1 @@
+"""The learner, and the sets of parts that it can be given."""

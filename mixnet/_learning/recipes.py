@@ -1,0 +1,51 @@
+"""The default learner's parts, and those of the paper's learners."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+
+from mixnet._learning.learner import Recipe
+from mixnet._nodes.histogram import HistogramFitter
+from mixnet._nodes.table_fit import MixtureFitter, SearchedMixture, TableFitter, single_gaussian
+from mixnet._structure.climb import ClimbingPlanner
+from mixnet._structure.greedy import AddInTurn, GreedyPlanner
+from mixnet._structure.importances import BinnedImportances, FittedImportances
+from mixnet._structure.selection import HeldOutChooser
+
+_ALL_ROWS = sys.maxsize
+_PAPER_ROWS = 10_000
+
+
+def default_recipe(max_candidates: int | None, time_budget: float) -> Recipe:
+    planner = ClimbingPlanner(64 if max_candidates is None else max_candidates)
+    return Recipe(planner, HeldOutChooser(time_budget), _ALL_ROWS)
+
+
+def mix_net_recipe(max_candidates: int, fit_mixture: MixtureFitter) -> Recipe:
+    planner = GreedyPlanner(BinnedImportances(16, _PAPER_ROWS), max_candidates)
+    return Recipe(planner, AddInTurn(TableFitter(fit_mixture), _PAPER_ROWS), _PAPER_ROWS)
+
+
+def _single_gaussian(max_candidates: int, time_budget: float) -> list[Recipe]:
+    fitter = TableFitter(single_gaussian)
+    planner = GreedyPlanner(FittedImportances(fitter, _ALL_ROWS), max_candidates)
+    return [Recipe(planner, AddInTurn(fitter, _ALL_ROWS), _ALL_ROWS)]
+
+
+def _pseudo_discrete(max_candidates: int, time_budget: float) -> list[Recipe]:
+    return [
+        Recipe(
+            GreedyPlanner(BinnedImportances(buckets, _ALL_ROWS), max_candidates),
+            AddInTurn(HistogramFitter(buckets), _ALL_ROWS),
+            _ALL_ROWS,
+        )
+        for buckets in (2, 4, 8, 16, 32, 64)
+    ]
+
+
+PAPER_RECIPES: dict[str, Callable[[int, float], list[Recipe]]] = {
+    "mix_net": lambda most, time_budget: [mix_net_recipe(most, SearchedMixture(time_budget))],
+    "single_gaussian": _single_gaussian,
+    "pseudo_discrete": _pseudo_discrete,
+}

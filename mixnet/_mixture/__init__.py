@@ -1,0 +1,1 @@
+"""One Gaussian mixture: its value type, EM, and the search over sizes."""

@@ -1,0 +1,123 @@
+"""Expectation-maximisation over rows, or over the cells that stand in for them."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from typing import Protocol
+
+import numpy as np
+
+from mixnet._core import gaussian
+from mixnet._mixture.value import Mixture
+from mixnet._parallel import Threads, blocks, checkpoint
+from mixnet._types import FloatArray
+
+# Work is counted in units of about one multiply-add in one vector lane.
+_WORK_PER_SECOND = 5e9  # a cautious guess; it only sets how often the clock is read
+_WORK_PER_BLOCK = 4e7  # what one thread takes at a time
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A fitted covariance is (scatter + strength covariance) / (count + strength) + ridge I."""
+
+    covariance: FloatArray
+    strength: float = 0.0
+    ridge: float = 0.0
+
+
+@dataclass(frozen=True)
+class Stop:
+    """EM ends when the mean log-likelihood moves by less than `tolerance`, or at a limit."""
+
+    tolerance: float
+    iterations: int
+    deadline: float = math.inf  # on time.monotonic()
+
+
+@dataclass(frozen=True)
+class Fit:
+    mixture: Mixture
+    history: tuple[float, ...] = ()  # the mean log-likelihood before each M step
+    converged: bool = False
+    timed_out: bool = False
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.history[-1] if self.history else -math.inf
+
+    @property
+    def iterations(self) -> int:
+        return len(self.history)
+
+
+class Engine(Protocol):
+    def run(self, start: Mixture, stop: Stop) -> Fit: ...
+
+
+@dataclass(frozen=True)
+class ExactEM:
+    x: FloatArray  # (n, d); with `cells`, each row's packed covariance follows its mean
+    weights: FloatArray | None
+    prior: Prior
+    threads: Threads = field(default_factory=Threads)
+    cells: bool = False
+
+    def run(self, start: Mixture, stop: Stop) -> Fit:
+        """At least one iteration, whatever the deadline."""
+        work, fit = self._work(start), Fit(start)
+        while not (fit.converged or fit.timed_out or fit.iterations >= stop.iterations):
+            checkpoint()
+            if work > _WORK_PER_BLOCK:
+                statistics, score = self._expect(fit.mixture)
+                parts = gaussian.maximise(fit.mixture, statistics, self.prior)
+                scores, converged = [score], abs(score - fit.log_likelihood) < stop.tolerance
+            else:
+                seconds = min(0.05, (stop.deadline - time.monotonic()) / 2)
+                limit = max(1, int(seconds * _WORK_PER_SECOND / work))
+                parts, scores, converged = gaussian.iterate(
+                    fit.mixture,
+                    self.x,
+                    self.weights,
+                    self.cells,
+                    self.prior,
+                    stop.tolerance,
+                    min(limit, stop.iterations - fit.iterations),
+                    fit.log_likelihood,
+                )
+            late = time.monotonic() > stop.deadline
+            fit = Fit(Mixture(*parts), (*fit.history, *scores), converged, late)
+        return fit
+
+    def counts(self, mixture: Mixture) -> FloatArray:
+        """Each component's share of the rows."""
+        counts = self._expect(mixture)[0][:, 0]
+        return np.asarray(counts / counts.sum())
+
+    def _expect(self, mixture: Mixture) -> tuple[FloatArray, float]:
+        packed, n = mixture.packed, len(self.x)
+        count = math.ceil(self._work(mixture) / _WORK_PER_BLOCK)
+
+        def expect(rows: slice) -> tuple[FloatArray, float]:
+            weights = None if self.weights is None else self.weights[rows]
+            return gaussian.expect(packed, self.x[rows], weights, mixture.d, self.cells)
+
+        statistics, total = np.zeros_like(packed), 0.0
+        parts = blocks(n, n if count == 1 else math.ceil(n / (count + count % 2)))
+        for more, score in self.threads.map(expect, parts):
+            statistics += more
+            total += score
+        return statistics, total / float(statistics[:, 0].sum())
+
+    def _work(self, mixture: Mixture) -> int:
+        return len(self.x) * mixture.k * (mixture.d * (mixture.d + 4) + 20)
+
+    def single_gaussian(self) -> Fit:
+        """The best single Gaussian. Its first step finds the mean, about which the next works."""
+        d = self.x.shape[1]
+        start = Mixture(np.ones(1), np.array(self.x[:1], order="C"), np.eye(d)[None])
+        rough = self.run(start, Stop(0.0, 1)).mixture
+        fit = self.run(replace(start, means=rough.means), Stop(0.0, 2))
+        return replace(fit, converged=True)

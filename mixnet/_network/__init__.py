@@ -1,0 +1,1 @@
+"""A graph of fitted nodes. Nothing here knows how it was learned."""

@@ -1,0 +1,1 @@
+"""One P(child | parents) at a time. Nothing here knows the graph."""

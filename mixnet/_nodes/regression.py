@@ -1,0 +1,97 @@
+"""A node whose components are shared by all cells, and follow the parents by a regression."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixnet._columns.column import Coordinate, Rows
+from mixnet._core import nodes
+from mixnet._nodes.laws import Categorical, WarpedMixture
+from mixnet._types import FloatArray
+
+
+def padded(count: int) -> int:
+    return -(-count // nodes.UNIT_BLOCK) * nodes.UNIT_BLOCK
+
+
+@dataclass(frozen=True)
+class Shape:
+    """See csrc/regression.h."""
+
+    features: int
+    slots: int
+    inputs: int
+    hidden: int
+    outputs: int
+    components: int
+
+    @classmethod
+    def of(cls, rows: Rows, child: int, parents: tuple[int, ...], hidden: int, k: int) -> Shape:
+        continuous, discrete = rows.split(parents)
+        features, arity = 2 * len(continuous), rows.arity(child)
+        inputs = features + 1 + sum(map(rows.arity, discrete))
+        return cls(features, 1 + len(discrete), inputs, hidden, arity or 3 * k, 0 if arity else k)
+
+    @property
+    def width(self) -> int:
+        return padded(self.outputs)
+
+    @property
+    def size(self) -> int:
+        return self.inputs * (self.hidden + self.width) + self.hidden * self.width
+
+    def layers(self, parameters: NDArray[np.floating]) -> tuple[FloatArray, FloatArray]:
+        """Views of the two weight matrices."""
+        first, second = np.split(parameters, [self.size - self.hidden * self.width])
+        return first.reshape(self.inputs, -1), second.reshape(self.hidden, self.width)  # type: ignore[return-value]
+
+
+def inputs(rows: Rows, parents: tuple[int, ...]) -> tuple[FloatArray, NDArray[np.int32]]:
+    """(features, rows): each continuous parent's plain and normal coordinates.
+
+    (slots, rows): the intercept's row of weights, and the row for each discrete parent's level.
+    """
+    continuous, discrete = rows.split(parents)
+    x = np.empty((2 * len(continuous), len(rows)))
+    for i, j in enumerate(continuous):
+        x[2 * i] = rows.coordinate(j, "plain")
+        x[2 * i + 1] = rows.coordinate(j, "normal")
+    slots = np.full((1 + len(discrete), len(rows)), len(x), np.int32)
+    start = len(x) + 1
+    for i, j in enumerate(discrete, 1):
+        slots[i] = rows.column(j) + start
+        start += rows.arity(j)
+    return x, slots
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """The child is a Gaussian mixture, or a choice of levels, whose logits, means and log scales
+    are linear in the parents and in a few learned ramps of them.
+
+    With one component and no ramps it is a linear Gaussian node.
+    """
+
+    child: int
+    parents: tuple[int, ...]
+    coordinate: Coordinate  # of a continuous child
+    shape: Shape
+    parameters: FloatArray
+    slack: float  # the log weight of what keeps any outcome from being ruled out
+
+    @property
+    def n_parameters(self) -> int:
+        return int(np.count_nonzero(self.parameters))
+
+    @property
+    def law_size(self) -> int:
+        return self.shape.outputs + self.shape.features + 3
+
+    def law(self, rows: Rows) -> Categorical | WarpedMixture:
+        laws = nodes.predict(self.shape, self.parameters, self.slack, *inputs(rows, self.parents))
+        if not self.shape.components:
+            return Categorical(laws)
+        return WarpedMixture(laws, rows.continuous(self.child), self.coordinate)

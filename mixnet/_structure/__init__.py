@@ -1,0 +1,1 @@
+"""Finds a network's graph, and the node for each of its families."""

@@ -1,0 +1,157 @@
+"""How the default learner chooses a child's parents, and the form of its node.
+
+It starts from a closed-form node with parents chosen by BIC. Anything richer must do clearly
+better on held-out rows, so plain data gets a plain node and a sparse graph.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mixnet._columns.column import COORDINATES
+from mixnet._nodes.laws import Node
+from mixnet._structure.lesson import Lesson
+from mixnet._structure.quick_score import QuickScore, stepwise
+from mixnet._structure.residuals import unexplained
+from mixnet._structure.rules import Plan
+from mixnet._structure.trials import Design, Judge, Trial
+
+_LEAST_ROWS = 40  # for held-out rows to tell anything
+_MOST_LEVELS = 256  # of a regression's child
+_CLEARLY = 2.0  # standard errors
+_DECAY = 1.0
+_DECAY_STEP = 3.0
+_SPARSE = 4  # up to this many parents, each must survive a refit without it
+import os
+P = eval(os.environ.get("P", "{}"))
+
+
+@dataclass(frozen=True)
+class HeldOutChooser:
+    time_budget: float
+
+    def __call__(self, lesson: Lesson, plan: Plan) -> Node:
+        design = _Choice(lesson, plan, self.time_budget).design()
+        sample = lesson.rows(len(lesson.sample), plan.child)
+        return design.fit(sample, plan.child, self.time_budget, lesson.rng(plan.child, 0))
+
+
+class _Choice:
+    def __init__(self, lesson: Lesson, plan: Plan, time_budget: float) -> None:
+        self.lesson, self.plan, self.time_budget = lesson, plan, time_budget
+        self.score = QuickScore.of(lesson)
+        self.required = lesson.rules.required_parents(plan.child)
+        self.most = max(lesson.rules.max_parents, len(self.required))
+        self.arity = lesson.sample.arity(plan.child)
+        self.observed = lesson.observed(self.score.n, plan.child)
+
+    def design(self) -> Design:
+        simple = self._closed_form()
+        if self.arity == 1 or self.observed.sum() < _LEAST_ROWS:
+            return simple
+        self.judge = Judge(self.lesson, self.plan.child, self.time_budget)
+        best = self.judge(simple)
+        parents = self._joined(simple.parents, self.plan.hints)
+        parents = self._joined(parents, self._unexplained(best))
+        if simple.form == "linear":
+            best = self._widened(best)
+        rich = [self._table(parents), self._regression(parents, best)]
+        for trial in filter(None, rich):
+            if trial.beats(best, _CLEARLY if best.design == simple else 0):
+                best = trial
+        return best.design if best.design.form == "linear" or best.design == simple else self._pruned(best)
+
+    def _joined(self, parents: tuple[int, ...], more: tuple[int, ...] | list[int]) -> tuple[int, ...]:
+        return tuple(dict.fromkeys([*parents, *more]))[: self.most]
+
+    def _unexplained(self, trial: Trial) -> list[int]:
+        room = self.most - len(trial.design.parents)
+        return unexplained(trial.nodes[0], self.score, self.observed, self.plan.candidates, room)
+
+    def _closed_form(self) -> Design:
+        child, pool, sample = self.plan.child, self.plan.candidates, self.lesson.sample
+        if self.arity:
+            pool = tuple(sample.split(pool)[1])
+            start = [j for j in self.plan.hints if j in pool]
+            parents, _ = stepwise(partial(self.score.counted, child), self.required, start, pool, self.most)
+            return Design("table", tuple(parents), "plain")
+        found = {
+            name: stepwise(partial(self.score.linear, child, coordinate=name), self.required, self.plan.hints, pool, self.most)
+            for name in COORDINATES
+        }
+        name = max(found, key=lambda name: found[name][1])
+        return Design("linear", tuple(found[name][0]), name)
+
+    def _filled(self, parents: tuple[int, ...]) -> tuple[int, ...]:
+        """Further candidates, to the limit. They are ranked without the child, whose held-out
+        rows would otherwise vouch for whichever had matched them by chance."""
+        pool = sorted(j for j in self.plan.candidates if j not in parents)
+        if len(parents) + len(pool) > self.most:
+            if len(parents) == 0:
+                return parents
+            likeness = self.score.correlation_gains[np.ix_(pool, parents)].sum(1)
+            pool = [pool[i] for i in np.argsort(-likeness, kind="stable")]
+        return self._joined(parents, pool)
+
+    def _widened(self, linear: Trial) -> Trial:
+        """Many weak parents under a ridge can beat a few strong ones, above all on few rows."""
+        wide = self.judge.with_parents(linear, self._filled(linear.design.parents))
+        return wide if wide.beats(linear, _CLEARLY + 1) else linear
+
+    def _table(self, parents: tuple[int, ...]) -> Trial | None:
+        """EM finds sharp features in few dimensions that gradient descent does not."""
+        continuous, discrete = self.lesson.sample.split((*parents, self.plan.child))
+        if not 0 < len(continuous) <= P.get("tc", 3) or len(discrete) > 3:
+            return None
+        return max((self.judge(Design("table", parents, name)) for name in COORDINATES), key=lambda t: t.mean)
+
+    def _regression(self, parents: tuple[int, ...], rival: Trial) -> Trial | None:
+        if self.arity > _MOST_LEVELS or not (parents or self._filled(parents)):
+            return None
+        best = self.judge(Design("regression", parents, rival.design.coordinate, _DECAY))
+        if more := self._unexplained(best):
+            wider = self.judge.with_parents(best, self._joined(parents, more))
+            best = wider if wider.beats(best, -1) else best
+        # Parents that matter only together pass no test alone, so try all of them at once.
+        widest = self.judge.with_parents(best, self._filled(best.design.parents))
+        best = widest if widest.beats(best, _CLEARLY) else best
+        if not best.design.parents or (self.arity and rival.beats(best, _CLEARLY + 1)):
+            return None
+        if not self.arity:
+            other = COORDINATES[best.design.coordinate == "plain"]
+            best = max(best, self.judge(replace(best.design, coordinate=other)), key=lambda t: t.mean)
+        return self._tuned(best)
+
+    def _tuned(self, best: Trial) -> Trial:
+        for factor in (_DECAY_STEP, 1 / _DECAY_STEP):
+            for _ in range(2):
+                trial = self.judge(replace(best.design, decay=best.design.decay * factor))
+                if trial.mean <= best.mean:
+                    break
+                best = trial
+            if best.design.decay != _DECAY:
+                break
+        return best
+
+    def _pruned(self, trial: Trial) -> Design:
+        """Leave out the parents that buy nothing."""
+        parents = trial.design.parents
+        if len(parents) == len(self.required):
+            return trial.design
+        useful = self.judge.useful_parents(trial, P.get("pz", 0.5))
+        kept = tuple(j for j in parents if j in useful or j in self.required)
+        if len(kept) > _SPARSE:
+            return replace(trial.design, parents=kept)
+        best = self.judge.with_parents(trial, kept)
+        if trial.beats(best, _CLEARLY + 1):
+            return trial.design
+        for j in reversed(useful):
+            if j not in self.required:
+                without = self.judge.with_parents(best, tuple(p for p in best.design.parents if p != j))
+                if best.beats(without, _CLEARLY):
+                    break
+                best = without
+        return best.design
