@@ -79,7 +79,9 @@ def from_array(label: Hashable, array: NDArray[Any], native: str = "") -> Cells:
         raise ValueError(f"column {label!r} has dtype {array.dtype}, which mixnet cannot model.")
     index: dict[Hashable, int] = {}
     try:
-        codes = np.fromiter((index.setdefault(v, len(index)) for v in array.tolist()), np.int64, len(array))
+        codes = np.fromiter(
+            (index.setdefault(v, len(index)) for v in array.tolist()), np.int64, len(array)
+        )
     except TypeError as error:
         raise unhashable(label, error) from None
     return from_codes(label, Storage("object", native), codes, list(index))
@@ -92,7 +94,9 @@ def unhashable(label: Hashable, error: Exception) -> TypeError:
     )
 
 
-def from_codes(label: Hashable, storage: Storage, codes: NDArray[Any], levels: Iterable[Any]) -> Cells:
+def from_codes(
+    label: Hashable, storage: Storage, codes: NDArray[Any], levels: Iterable[Any]
+) -> Cells:
     """Labelled cells; a code of -1 is missing. Objects that are all numbers or times become so."""
     found = [plain(level) for level in levels]
     absent = np.array([*map(is_missing, found), True])
@@ -101,7 +105,9 @@ def from_codes(label: Hashable, storage: Storage, codes: NDArray[Any], levels: I
     dtype = _common_dtype(present) if storage.categories is None and present else None
     if dtype is None:
         return cells
-    filled = [present[0] if gone else level for level, gone in zip([*found, None], absent, strict=True)]
+    filled = [
+        present[0] if gone else level for level, gone in zip([*found, None], absent, strict=True)
+    ]
     values = np.array(filled, dtype)[codes]
     return Cells(label, replace(storage, dtype=dtype), values, cells.missing)
 

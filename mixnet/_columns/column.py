@@ -39,7 +39,9 @@ class Continuous:
 Column = Discrete | Continuous
 
 
-def fit_continuous(x: FloatArray, weights: FloatArray | None, limits: tuple[float, float]) -> Continuous:
+def fit_continuous(
+    x: FloatArray, weights: FloatArray | None, limits: tuple[float, float]
+) -> Continuous:
     """From finite values that are not all equal."""
     if weights is None:
         ordered, weights = np.sort(x), np.broadcast_to(1.0, len(x))
@@ -108,7 +110,9 @@ class Rows:
 
     def coordinates(self, members: list[int], name: Coordinate) -> FloatArray:
         """Shaped (members, rows)."""
-        return np.array([self.coordinate(j, name) for j in members]).reshape(len(members), len(self))
+        return np.array([self.coordinate(j, name) for j in members]).reshape(
+            len(members), len(self)
+        )
 
     def parts(self, size: int) -> Iterator[Rows]:
         for part in blocks(len(self), size):
@@ -126,7 +130,7 @@ class Rows:
 
 
 class View(Rows):
-    """Some rows of others, perhaps repeated, with some columns replaced. Nothing is copied early."""
+    """Some rows of others, perhaps repeated, with some columns replaced; read on demand."""
 
     def __init__(
         self, source: Rows, index: IndexArray, replaced: dict[int, FloatArray] | None = None
@@ -167,10 +171,16 @@ class Sample(Rows):
 
     def take(self, index: IndexArray | slice) -> Self:
         weights = None if self.weights is None else self.weights[index]
-        return type(self)(self.columns, np.ascontiguousarray(self.values[:, index]), weights, self.n_whole)
+        return type(self)(
+            self.columns, np.ascontiguousarray(self.values[:, index]), weights, self.n_whole
+        )
 
     def at_most(self, count: int, rng: np.random.Generator) -> Self:
-        return self if len(self) <= count else self.take(np.sort(rng.choice(len(self), count, replace=False)))
+        return (
+            self
+            if len(self) <= count
+            else self.take(np.sort(rng.choice(len(self), count, replace=False)))
+        )
 
     def target(self, j: int, name: Coordinate) -> FloatArray:
         """A coordinate with its ties spread out, for fitting."""

@@ -74,7 +74,11 @@ class Numbers:
         if cells.missing.all():
             return np.full(len(cells.missing), np.nan)
         wanted = np.dtype(self.storage.dtype).kind if self.is_time else "fiub"
-        values = cells.values if cells.levels is None and cells.values.dtype.kind in wanted else self._parse(cells)
+        values = (
+            cells.values
+            if cells.levels is None and cells.values.dtype.kind in wanted
+            else self._parse(cells)
+        )
         if self.is_time:
             ticks = values.astype(np.promote_types(values.dtype, self.storage.dtype))
             tick = _seconds_a_tick(ticks.dtype)

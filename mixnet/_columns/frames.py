@@ -37,7 +37,10 @@ def read_frame(table: Any) -> Frame:
     """Numeric columns are views of the caller's table, and must not be written to."""
     if nw.dependencies.is_pandas_dataframe(table):
         labels = _checked([plain(label) for label in table.columns], len(table))
-        columns = [_read_pandas(label, series) for label, (_, series) in zip(labels, table.items(), strict=True)]
+        columns = [
+            _read_pandas(label, series)
+            for label, (_, series) in zip(labels, table.items(), strict=True)
+        ]
         return Frame("pandas", columns, table.index)
     if nw.dependencies.is_polars_dataframe(table) or nw.dependencies.is_pyarrow_table(table):
         arrow = nw.dependencies.is_pyarrow_table(table)
@@ -47,13 +50,17 @@ def read_frame(table: Any) -> Frame:
     if hasattr(table, "collect") or hasattr(table, "compute"):
         raise TypeError(f"a {type(table).__name__} is lazy. Collect or compute it first.")
     if isinstance(table, str | bytes | dict) or hasattr(table, "__fspath__") or table is None:
-        raise TypeError(f"expected a pandas, polars, pyarrow or NumPy table, not a {type(table).__name__}.")
+        raise TypeError(
+            f"expected a pandas, polars, pyarrow or NumPy table, not a {type(table).__name__}."
+        )
     if np.ma.isMaskedArray(table):
         table = np.where(table.mask, np.nan if table.dtype.kind in "fiu" else None, table.data)
     if isinstance(table, list | tuple):  # NumPy would turn numbers beside strings into strings
         table = np.array(table, dtype=object) if np.array(table).dtype.kind == "U" else table
     array = check_array(table, dtype=None, ensure_all_finite=False)
-    return Frame("numpy", [from_array(j, column, str(array.dtype)) for j, column in enumerate(array.T)])
+    return Frame(
+        "numpy", [from_array(j, column, str(array.dtype)) for j, column in enumerate(array.T)]
+    )
 
 
 def _checked(labels: list[Any], n: int) -> list[Hashable]:
@@ -79,7 +86,9 @@ def _read_pandas(label: Hashable, series: Any) -> Cells:
         return replace(cells, missing=cells.missing | missing)
     arrow = getattr(dtype, "pyarrow_dtype", None)
     if zone := getattr(dtype, "tz", None) or getattr(arrow, "tz", None):
-        cells = from_array(label, series.dt.tz_convert(None).to_numpy(f"M8[{series.dt.unit}]"), native)
+        cells = from_array(
+            label, series.dt.tz_convert(None).to_numpy(f"M8[{series.dt.unit}]"), native
+        )
         return replace(cells, storage=replace(cells.storage, zone=str(zone)))
     if native.startswith("period"):
         return from_array(label, series.dt.to_timestamp().to_numpy(), native)
@@ -97,14 +106,20 @@ def _read_series(series: nw.Series[Any], arrow: bool) -> Cells:
     if dtype.is_nested():
         raise unhashable(label, TypeError(native))
     if dtype.is_decimal():
-        series, dtype, native = series.cast(nw.Float64), nw.Float64(), "double" if arrow else "Float64"
+        series, dtype, native = (
+            series.cast(nw.Float64),
+            nw.Float64(),
+            "double" if arrow else "Float64",
+        )
     if dtype.is_numeric() or dtype == nw.Boolean:
         filled = series.fill_null(False if dtype == nw.Boolean else 0) if missing.any() else series
         cells = from_array(label, filled.to_numpy(), native)
         return replace(cells, missing=cells.missing | missing)
     if dtype in (nw.Datetime, nw.Date, nw.Duration):
         cells = from_array(label, series.to_numpy(), native)
-        return replace(cells, storage=replace(cells.storage, zone=getattr(dtype, "time_zone", None)))
+        return replace(
+            cells, storage=replace(cells.storage, zone=getattr(dtype, "time_zone", None))
+        )
     storage = Storage("object", native)
     if dtype == nw.Enum:
         storage = replace(storage, categories=tuple(raw.dtype.categories), ordered=True)
@@ -117,7 +132,9 @@ def _read_series(series: nw.Series[Any], arrow: bool) -> Cells:
         cells = from_array(label, np.fromiter(series.to_list(), object), native).factorised()
         return from_codes(label, storage, np.where(missing, -1, cells.values), cells.levels or [])
     levels = series.drop_nulls().unique(maintain_order=True).to_list()
-    codes = series.fill_null(levels[0]).replace_strict(levels, range(len(levels)), return_dtype=nw.Int64)
+    codes = series.fill_null(levels[0]).replace_strict(
+        levels, range(len(levels)), return_dtype=nw.Int64
+    )
     return from_codes(label, storage, np.where(missing, -1, codes.to_numpy()), levels)
 
 
@@ -127,7 +144,9 @@ def build_frame(frame: Frame) -> Any:
     try:
         library = import_module(frame.library)
     except ImportError:
-        raise ImportError(f"this table comes back as a {frame.library} frame. Install {frame.library}.") from None
+        raise ImportError(
+            f"this table comes back as a {frame.library} frame. Install {frame.library}."
+        ) from None
     if frame.library == "pandas":
         table = library.DataFrame(dict(enumerate(_build_pandas(library, c) for c in frame.columns)))
         table.columns = library.Index(frame.labels)
@@ -169,7 +188,9 @@ def _build_pandas(pd: Any, cells: Cells) -> Any:
     if storage.categories is not None:
         values = cells.objects()
         known = dict.fromkeys([*storage.categories, *values[~cells.missing]])
-        return pd.Series(pd.Categorical(values, pd.Index(list(known), tupleize_cols=False), storage.ordered))
+        return pd.Series(
+            pd.Categorical(values, pd.Index(list(known), tupleize_cols=False), storage.ordered)
+        )
     if storage.native == "object":
         return pd.Series(cells.objects(), dtype=object)
     series = pd.Series(_dense(cells), dtype=object if storage.dtype == "object" else None)
@@ -191,7 +212,11 @@ def _build_polars(pl: Any, cells: Cells) -> Any:
     storage = cells.storage
     if storage.dtype != "object":
         series = pl.Series(_dense(cells)).scatter(np.flatnonzero(cells.missing), None)
-        return series.dt.replace_time_zone("UTC").dt.convert_time_zone(storage.zone) if storage.zone else series
+        return (
+            series.dt.replace_time_zone("UTC").dt.convert_time_zone(storage.zone)
+            if storage.zone
+            else series
+        )
     named = {"String": pl.String, "Categorical": pl.Categorical, "Binary": pl.Binary}
     dtype = pl.Enum(storage.categories) if storage.categories else named.get(storage.native)
     return pl.Series(cells.objects().tolist(), dtype=dtype)
@@ -202,9 +227,15 @@ def _build_arrow(pa: Any, cells: Cells) -> Any:
     array = pa.array(_dense(cells), mask=cells.missing)
     if storage.zone:
         return array.cast(pa.timestamp(array.type.unit, storage.zone))
-    if parts := re.fullmatch(r"dictionary<values=(\w+), indices=(\w+), ordered=(.)>", storage.native):
+    if parts := re.fullmatch(
+        r"dictionary<values=(\w+), indices=(\w+), ordered=(.)>", storage.native
+    ):
         values, indices = pa.type_for_alias(parts[1]), pa.type_for_alias(parts[2])
-        return array.cast(values).dictionary_encode().cast(pa.dictionary(indices, values, parts[3] == "1"))
+        return (
+            array.cast(values)
+            .dictionary_encode()
+            .cast(pa.dictionary(indices, values, parts[3] == "1"))
+        )
     try:
         return array.cast(pa.type_for_alias(storage.native))
     except ValueError:  # a type with no short name keeps the one that pyarrow inferred

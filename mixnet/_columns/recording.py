@@ -51,7 +51,9 @@ class Recording:
     def confine(self, x: FloatArray) -> FloatArray:
         """Bring snapped values within the bounds. Mirroring makes no pile where none was."""
         if not self.step:
-            x = np.where(x < self.low, 2 * self.low - x, np.where(x > self.high, 2 * self.high - x, x))
+            x = np.where(
+                x < self.low, 2 * self.low - x, np.where(x > self.high, 2 * self.high - x, x)
+            )
         return np.clip(x, self.low, self.high)
 
 

@@ -48,7 +48,9 @@ class Schema(Value):
                 return j
         if label in self.labels:
             kind = self.fields[self.labels.index(label)].kind
-            raise ValueError(f"{use} names column {label!r}, which is left out of the model ({kind}).")
+            raise ValueError(
+                f"{use} names column {label!r}, which is left out of the model ({kind})."
+            )
         raise ValueError(f"{use} names column {label!r}, but the columns are {_some(self.labels)}.")
 
     def align(self, frame: Frame, owner: str = "the model") -> list[Cells]:
@@ -67,7 +69,9 @@ class Schema(Value):
         extra = [label for label in given if label not in self.labels]
         if absent or extra:
             problems = [f"lacks the columns {_some(absent)}"] if absent else []
-            problems += [f"has columns that the model does not know: {_some(extra)}"] if extra else []
+            problems += (
+                [f"has columns that the model does not know: {_some(extra)}"] if extra else []
+            )
             raise ValueError(f"the table {', and '.join(problems)}.")
         return [given[label] for label in self.labels]
 
@@ -82,7 +86,9 @@ class Schema(Value):
 
     def decode(self, values: FloatArray) -> Any:
         rows, n = iter(values), values.shape[1]
-        columns = [f.blank(n) if isinstance(f, SetAside) else f.decode(next(rows)) for f in self.fields]
+        columns = [
+            f.blank(n) if isinstance(f, SetAside) else f.decode(next(rows)) for f in self.fields
+        ]
         return build_frame(Frame(self.library, columns))
 
     def per_cell(self, terms: FloatArray, like: Frame) -> Any:
@@ -98,7 +104,9 @@ class Schema(Value):
             if isinstance(field, Levels):
                 return Discrete(len(field.levels))
             present = ~np.isnan(x)
-            return fit_continuous(x[present], None if weights is None else weights[present], field.limits)
+            return fit_continuous(
+                x[present], None if weights is None else weights[present], field.limits
+            )
 
         return tuple(map(fit, self.modelled, values))
 
@@ -108,14 +116,18 @@ def _some(labels: Sequence[Hashable]) -> str:
     return f"{list(labels[:12])}{more}"
 
 
-def infer_schema(frame: Frame, discrete: Iterable[Hashable], continuous: Iterable[Hashable]) -> Schema:
+def infer_schema(
+    frame: Frame, discrete: Iterable[Hashable], continuous: Iterable[Hashable]
+) -> Schema:
     if len(frame.columns) > MAX_COLUMNS:
         raise ValueError(f"the table has {len(frame.columns)} columns; the limit is {MAX_COLUMNS}.")
     forced: dict[Hashable, str] = {}
     for kind, labels in (("discrete", discrete), ("continuous", continuous)):
         for label in labels:
             if label not in frame.labels:
-                raise ValueError(f"{kind} names column {label!r}, but the columns are {_some(frame.labels)}.")
+                raise ValueError(
+                    f"{kind} names column {label!r}, but the columns are {_some(frame.labels)}."
+                )
             if forced.setdefault(label, kind) != kind:
                 raise ValueError(f"column {label!r} is in both discrete and continuous.")
     fields = tuple(_infer_field(cells, forced.get(cells.label)) for cells in frame.columns)
@@ -142,7 +154,11 @@ def _infer_field(cells: Cells, forced: str | None) -> Field:
     present = cells.values[~cells.missing]
     if present.dtype.kind in "mM":
         field = Numbers(label, storage, int(present.min().astype(np.int64)))
-        return _levels(cells, forced) if forced == "discrete" or present.min() == present.max() else field
+        return (
+            _levels(cells, forced)
+            if forced == "discrete" or present.min() == present.max()
+            else field
+        )
     check_finite(label, np.where(cells.missing, 0, cells.values))
     if forced == "discrete" or float(present.max()) - float(present.min()) < 1 / 1e150:
         return _levels(cells, forced)
@@ -150,7 +166,11 @@ def _infer_field(cells: Cells, forced: str | None) -> Field:
         distinct, n = len(np.unique(present)), len(present)
         if distinct <= _FEW_INTEGERS and (2 * distinct <= n or present.max() - 1 == present.min()):
             return _levels(cells, forced)
-        counter = n >= 100 and present.min() in (0, 1) and int(present.max()) - int(present.min()) == n - 1
+        counter = (
+            n >= 100
+            and present.min() in (0, 1)
+            and int(present.max()) - int(present.min()) == n - 1
+        )
         named = n >= 20 and isinstance(label, str) and _NAMED_LIKE_AN_ID.search(label)
         if distinct == n and (named or (counter and present.dtype.kind != "f")):
             return SetAside(label, storage, "identifier")
@@ -163,10 +183,14 @@ def _levels(cells: Cells, forced: str | None) -> Levels | SetAside:
     counts = np.bincount(cells.values[~cells.missing], minlength=len(found))
     used = np.flatnonzero(counts)
     # When most rows hold a value that no other row has, most new rows would too.
-    if forced is None and (len(used) > MAX_LEVELS or 2 * (counts == 1).sum() > max(counts.sum(), 38)):
+    if forced is None and (
+        len(used) > MAX_LEVELS or 2 * (counts == 1).sum() > max(counts.sum(), 38)
+    ):
         return SetAside(cells.label, cells.storage, "identifier")
     if len(used) > MAX_LEVELS:
-        raise ValueError(f"column {cells.label!r} has {len(used)} levels; the limit is {MAX_LEVELS}.")
+        raise ValueError(
+            f"column {cells.label!r} has {len(used)} levels; the limit is {MAX_LEVELS}."
+        )
     levels: list[Any] = [found[code] for code in used]
     try:
         levels = sorted(levels)

@@ -84,7 +84,9 @@ def normal_warp(ordered: FloatArray, weights: FloatArray, edges: FloatArray) -> 
             kept.add(cut)
             pending += [(low, cut), (cut, high)]
     index = np.array(sorted(kept))
-    index = index[(np.diff(gaps[index], prepend=-np.inf) > 0) & (np.diff(z[index], prepend=-np.inf) > 0)]
+    index = index[
+        (np.diff(gaps[index], prepend=-np.inf) > 0) & (np.diff(z[index], prepend=-np.inf) > 0)
+    ]
     if len(index) < 2:
         return plain_warp(ordered)
     return Warp(*_with_outer_knots(ordered, gaps[index], z[index]))

@@ -26,6 +26,7 @@ from mixnet._learning.learner import Learner, Recipe
 from mixnet._learning.recipes import default_recipe
 from mixnet._network.network import Network
 from mixnet._parallel import Threads, blocks
+from mixnet._saving.model_file import SavedModel, write_model
 from mixnet._types import FloatArray
 
 Pairs = Sequence[tuple[Hashable, Hashable]]
@@ -44,6 +45,7 @@ def _late_progress_bar(results: Iterator[Any], total: int, stage: str) -> Iterab
 class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
     """An equal mixture of one or more networks over a table."""
 
+    _saved_as: str  # its name in a model file
     _default_max_parents = 24
     _schema: Schema
     _networks: tuple[Network, ...]
@@ -97,11 +99,19 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         n_jobs, rng = options.jobs(self.n_jobs), options.generator(self.random_state)
         if self.verbose is not None and not isinstance(self.verbose, int | np.bool_):
             raise ValueError(f"verbose must be True, False or None, not {self.verbose!r}.")
-        progress = _late_progress_bar if self.verbose is None else _progress_bar if self.verbose else None
+        progress = (
+            _late_progress_bar if self.verbose is None else _progress_bar if self.verbose else None
+        )
         schema, sample = self._encode_training(read_frame(X), sample_weight)
-        graph = {name: getattr(self, name) for name in ("edges", "required_edges", "forbidden_edges", "tiers")}
+        graph = {
+            name: getattr(self, name)
+            for name in ("edges", "required_edges", "forbidden_edges", "tiers")
+        }
         rules = graph_rules(schema, max_parents, self._default_max_parents, **graph)
-        results = [Learner(choices, rules, n_jobs, progress).learn(sample, int(rng.integers(2**63))) for choices in recipes]
+        results = [
+            Learner(choices, rules, n_jobs, progress).learn(sample, int(rng.integers(2**63)))
+            for choices in recipes
+        ]
         if any("time_budget" in notes for _, notes in results):
             warnings.warn(
                 f"time_budget={self.time_budget} cut the search for a mixture short, so the model "
@@ -115,17 +125,25 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
     def _encode_training(self, frame: Frame, sample_weight: Any) -> tuple[Schema, Sample]:
         weights = options.row_weights(sample_weight, len(frame))
         if weights is not None and not (keep := weights > 0).all():
-            columns = [replace(c, values=c.values[keep], missing=c.missing[keep]) for c in frame.columns]
+            columns = [
+                replace(c, values=c.values[keep], missing=c.missing[keep]) for c in frame.columns
+            ]
             frame, weights = Frame(frame.library, columns), weights[keep]
         discrete = options.labels("discrete", self.discrete)
         schema = infer_schema(frame, discrete, options.labels("continuous", self.continuous))
         values = schema.encode(frame)
         if weights is not None:
             counted = all(field.kind != "continuous" for field in schema.fields)
-            if counted and (weights == np.rint(weights)).all() and weights.sum() <= _MOST_COUNTED_ROWS:
+            if (
+                counted
+                and (weights == np.rint(weights)).all()
+                and weights.sum() <= _MOST_COUNTED_ROWS
+            ):
                 values, weights = np.repeat(values, weights.astype(np.int64), axis=1), None
             else:
-                weights = None if np.ptp(weights) == 0 else np.maximum(weights / weights.max(), 1e-100)
+                weights = (
+                    None if np.ptp(weights) == 0 else np.maximum(weights / weights.max(), 1e-100)
+                )
         return schema, Sample(schema.fit_columns(values, weights), values, weights)
 
     def _adopt(self, schema: Schema, networks: tuple[Network, ...]) -> None:
@@ -146,8 +164,15 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     def _scores(self, values: FloatArray) -> FloatArray:
         def score(part: slice) -> FloatArray:
-            each = [sum(cell_terms(n, values[:, part]), np.zeros(part.stop - part.start)) for n in self._networks]
-            return each[0] if len(each) == 1 else logsumexp(np.column_stack(each), 1) - math.log(len(each))  # type: ignore[no-any-return]
+            each = [
+                sum(cell_terms(n, values[:, part]), np.zeros(part.stop - part.start))
+                for n in self._networks
+            ]
+            return (
+                each[0]
+                if len(each) == 1
+                else logsumexp(np.column_stack(each), 1) - math.log(len(each))
+            )  # type: ignore[no-any-return]
 
         with Threads(options.jobs(self.n_jobs)) as threads:
             return np.concatenate(threads.run(score, self._chunks(values.shape[1])))
@@ -182,11 +207,15 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
             whole = logsumexp(scores, 0)
             mixed = (np.exp(scores - whole)[:, None] * each).sum(0)
             if len(each) > 1:
-                mixed += (whole - math.log(len(each)) - mixed.sum(0)) / np.maximum((~holes).sum(0), 1)
+                mixed += (whole - math.log(len(each)) - mixed.sum(0)) / np.maximum(
+                    (~holes).sum(0), 1
+                )
             return np.where(holes, np.nan, mixed)
 
         with Threads(options.jobs(self.n_jobs)) as threads:
-            return self._schema.per_cell(np.hstack(threads.run(terms, self._chunks(len(frame)))), frame)
+            return self._schema.per_cell(
+                np.hstack(threads.run(terms, self._chunks(len(frame)))), frame
+            )
 
     def sample(self, n_samples: int = 1, *, random_state: options.RandomState = None) -> Any:
         """Synthetic rows, in the kind of table that `fit` was given."""
@@ -209,4 +238,14 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to a file that `mixnet.load` reads."""
         self._check_fitted()
-        write_model(path, SavedModel(self._saved_as, self.get_params(), self._schema, self._networks))
+        write_model(path, self._saved())
+
+    def _saved(self) -> SavedModel:
+        chosen = options.savable(self.get_params())
+        return SavedModel(self._saved_as, chosen, self._schema, self._networks, {})
+
+    @classmethod
+    def _restored(cls, saved: SavedModel) -> Self:
+        model = cls(**saved.options)
+        model._adopt(saved.schema, saved.networks)
+        return model

@@ -89,7 +89,9 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
             raise ValueError(f"algorithm must be one of {_ALGORITHMS}, not {self.algorithm!r}.")
         rng, x = options.generator(self.random_state), self._rows(X, reset=True)
         if max(x.max(), -x.min()) > LARGEST:
-            raise ValueError(f"X has values beyond {LARGEST:g}, whose squares overflow. Rescale it.")
+            raise ValueError(
+                f"X has values beyond {LARGEST:g}, whose squares overflow. Rescale it."
+            )
         weights = options.row_weights(sample_weight, len(x))
         if weights is not None:
             x, weights = x[weights > 0], weights[weights > 0] / weights.max()
@@ -118,7 +120,9 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     def _fit(self, rows: ExactEM, stop: Stop, rng: np.random.Generator) -> Fit:
         n, d = rows.x.shape
-        given = [i for i in (self.weights_init, self.means_init, self.precisions_init) if i is not None]
+        given = [
+            i for i in (self.weights_init, self.means_init, self.precisions_init) if i is not None
+        ]
         searching = isinstance(self.n_components, str) and self.n_components == "auto"
         if not searching:
             k = options.whole_number('n_components, unless "auto",', self.n_components, 1)
@@ -127,7 +131,9 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
         else:
             k = 1
         if n < k:
-            raise ValueError(f"n_components is {k}, but X has only n_samples={n} rows of any weight.")
+            raise ValueError(
+                f"n_components is {k}, but X has only n_samples={n} rows of any weight."
+            )
         tree = self.algorithm == "kdtree" or (self.algorithm == "auto" and tree_pays(n, d))
         engine: Engine = TreeEM(rows) if tree else rows
         if searching:
@@ -150,7 +156,11 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
             covariances = np.linalg.inv(precisions)
         parts = {"weights": weights, "means": means, "covariances": covariances}
         given = {name: part for name, part in parts.items() if part is not None}
-        return Mixture(**given) if len(given) == 3 else replace(clustered(rows, k, rng, means), **given)
+        return (
+            Mixture(**given)
+            if len(given) == 3
+            else replace(clustered(rows, k, rng, means), **given)
+        )
 
     def _adopt(self, mixture: Mixture) -> None:
         factors = np.linalg.inv(np.linalg.cholesky(mixture.covariances))
@@ -187,7 +197,9 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     def predict(self, X: Any) -> IndexArray:
         x, mixture = self._rows(X), self._mixture
-        return np.concatenate([mixture.responsibilities(x[p]).argmax(1) for p in blocks(len(x), 8192)])
+        return np.concatenate(
+            [mixture.responsibilities(x[p]).argmax(1) for p in blocks(len(x), 8192)]
+        )
 
     def fit_predict(self, X: Any, y: object = None, sample_weight: Any = None) -> IndexArray:
         return self.fit(X, sample_weight=sample_weight).predict(X)

@@ -22,18 +22,25 @@ def graph_rules(
         return [(names[a], names[b]) for a, b in zip(*np.nonzero(arcs), strict=True)]
 
     fixed, required, forbidden = (
-        _arcs(schema, name, options[name]) for name in ("edges", "required_edges", "forbidden_edges")
+        _arcs(schema, name, options[name])
+        for name in ("edges", "required_edges", "forbidden_edges")
     )
     if options["edges"] is not None and (required & ~fixed).any():
-        raise ValueError(f"edges fixes the graph, but lacks required_edges {named(required & ~fixed)}.")
+        raise ValueError(
+            f"edges fixes the graph, but lacks required_edges {named(required & ~fixed)}."
+        )
     required |= fixed
     if cycle := find_cycle(zip(*np.nonzero(required), strict=True)):
         raise ValueError(f"these edges form a cycle: {' -> '.join(repr(names[j]) for j in cycle)}.")
     if (required & forbidden).any():
-        raise ValueError(f"the edges {named(required & forbidden)} are both required and forbidden.")
+        raise ValueError(
+            f"the edges {named(required & forbidden)} are both required and forbidden."
+        )
     backward = _against_tiers(schema, options["tiers"])
     if (required & backward).any():
-        raise ValueError(f"the edges {named(required & backward)} are required, but go against tiers.")
+        raise ValueError(
+            f"the edges {named(required & backward)} are required, but go against tiers."
+        )
     if max_parents is not None and options["edges"] is None:
         crowded = required & (required.sum(0) > max_parents)
         if crowded.any():

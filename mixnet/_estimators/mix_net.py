@@ -88,7 +88,9 @@ class MixNet(TableModel):
             parents[child].append(parent)
         order = [self._schema.modelled[node.child].label for node in self._networks[0].nodes]
         return [
-            f"{label} ({self.kinds_[label]})" + " <- " * bool(parents[label]) + ", ".join(map(str, parents[label]))
+            f"{label} ({self.kinds_[label]})"
+            + " <- " * bool(parents[label])
+            + ", ".join(map(str, parents[label]))
             for label in dict.fromkeys([*order, *self.kinds_])
         ]
 
@@ -103,4 +105,10 @@ class MixNet(TableModel):
 
 
 def _escaped(label: Hashable) -> str:
-    return str(label).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;").replace("\n", "\\n")
+    return (
+        str(label)
+        .replace("\\", "\\\\")
+        .replace('"', '\\"')
+        .replace("&", "&amp;")
+        .replace("\n", "\\n")
+    )

@@ -30,7 +30,9 @@ def seconds(value: Any) -> float:
     if value is None:
         return math.inf
     if isinstance(value, bool) or not isinstance(value, Real) or not float(value) > 0:
-        raise ValueError(f"time_budget must be a positive number of seconds or None, not {value!r}.")
+        raise ValueError(
+            f"time_budget must be a positive number of seconds or None, not {value!r}."
+        )
     return float(value)
 
 
@@ -79,7 +81,24 @@ def row_weights(sample_weight: Any, n: int) -> FloatArray | None:
     if weights.shape != (n,):
         raise ValueError(f"sample_weight has shape {weights.shape}, but the table has {n} rows.")
     if len(bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))):
-        raise ValueError(f"sample_weight must be finite and not negative, but row {bad[0]} has {weights[bad[0]]}.")
+        raise ValueError(
+            f"sample_weight must be finite and not negative, but row {bad[0]} has {weights[bad[0]]}."
+        )
     if not weights.any():
-        raise ValueError("sample_weight is zero for every row: at least one weight must be non-zero.")
+        raise ValueError(
+            "sample_weight is zero for every row: at least one weight must be non-zero."
+        )
     return weights
+
+
+def savable(chosen: dict[str, Any]) -> dict[str, Any]:
+    """Options with every collection as a list or tuple. A random generator is not kept."""
+
+    def simple(value: Any) -> Any:
+        if isinstance(value, np.random.Generator | np.random.RandomState):
+            return None
+        if isinstance(value, str | bytes) or not isinstance(value, Iterable):
+            return value
+        return (tuple if isinstance(value, tuple) else list)(map(simple, value))
+
+    return {name: simple(value) for name, value in chosen.items()}

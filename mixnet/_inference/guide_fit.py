@@ -30,7 +30,9 @@ def fit_guide(sample: Sample, rng: np.random.Generator, threads: Threads) -> Gui
     sizes = [1] * (1 + 4 * holes.any()) + [min(k, most) for k in (2, 4, 8, 16, 32) if k < 2 * most]
     for k in sizes + [most] * (2 * holes.any()):
         x = np.array([filled.target(j, "normal") for j in continuous]).T
-        pooled = ExactEM(x, filled.weights, Prior(np.eye(d), 1 + d * d / n, _RIDGE)).single_gaussian()
+        pooled = ExactEM(
+            x, filled.weights, Prior(np.eye(d), 1 + d * d / n, _RIDGE)
+        ).single_gaussian()
         if k == 1:
             mixture = pooled.mixture
         else:

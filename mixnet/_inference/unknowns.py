@@ -43,7 +43,9 @@ def find_unknowns(network: Network, holes: BoolArray, evidence: BoolArray) -> Un
         before = leader.copy()
         for child, members in families:
             factor[child] = np.where(needed[child], leader[members].min(0), d)
-            leader[members] = np.where(latent[members], np.minimum(leader[members], factor[child]), d)
+            leader[members] = np.where(
+                latent[members], np.minimum(leader[members], factor[child]), d
+            )
         changed = not np.array_equal(before, leader)
         families.reverse()
     numbers = np.cumsum(leader == np.arange(d)[:, None], axis=0) - 1

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,7 +32,9 @@ class Recipe:
 
     def family(self, lesson: Lesson, plan: Plan) -> tuple[Node, FloatArray]:
         node = self.choose(lesson, plan)
-        return node, edge_strengths(node, lesson.rows(10_000, plan.child), lesson.rng(plan.child, 2))
+        return node, edge_strengths(
+            node, lesson.rows(10_000, plan.child), lesson.rng(plan.child, 2)
+        )
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Learner:
     def learn(self, sample: Sample, seed: int) -> tuple[Network, set[str]]:
         """The network, and the notes that its tasks left.
 
-        Holes are filled by draws from the guide, and then twice more from the network so far.
+        Holes are filled by draws from the guide, and then again from the network so far.
         A node learns only from the rows in which its child was observed.
         """
         rng, notes = np.random.default_rng(seed), set[str]()
@@ -54,10 +56,11 @@ class Learner:
             guide = fit_guide(sample, rng, threads)
             if not incomplete:
                 return self._round(Lesson(sample, None, self.rules, seed), guide, notes), notes
-            lesson = Lesson(fill_from_guide(guide, sample, rng), np.isnan(sample.values), self.rules, seed)
-            for _ in range(REFILLS):
-                network = self._round(lesson, guide, notes)
-                lesson = replace(lesson, sample=_refill(network, sample, rng, threads), _derived={})
+            lesson = Lesson(
+                fill_from_guide(guide, sample, rng), np.isnan(sample.values), self.rules, seed
+            )
+            refilled = _refill(self._round(lesson, guide, notes), sample, rng, threads)
+            lesson = Lesson(refilled, lesson.holes, self.rules, seed)
             return self._round(lesson, guide, notes), notes
 
     def _round(self, lesson: Lesson, guide: Guide, notes: set[str]) -> Network:
@@ -67,10 +70,9 @@ class Learner:
         if len(networks) == 1:
             return networks[0]
         rows = self.recipes[0].max_rows
-        return max(networks, key=lambda net: sum(bic(n, lesson.rows(rows, n.child)) for n in net.nodes))
-
-
-REFILLS = 1
+        return max(
+            networks, key=lambda net: sum(bic(n, lesson.rows(rows, n.child)) for n in net.nodes)
+        )
 
 
 def _follow(recipe: Recipe, workers: Team[Lesson], guide: Guide) -> Network:
@@ -89,7 +91,9 @@ def _refill(network: Network, sample: Sample, rng: np.random.Generator, threads:
 
     def fill(task: tuple[np.ndarray, np.random.Generator]) -> None:
         index, stream = task
-        values[:, index] = draw_holes(network, values[:, index], _REFILL_PARTICLES, 1, stream)[..., 0]
+        values[:, index] = draw_holes(network, values[:, index], _REFILL_PARTICLES, 1, stream)[
+            ..., 0
+        ]
 
     threads.run(fill, list(zip(parts, rng.spawn(len(parts)), strict=True)))
     return Sample(sample.columns, values, sample.weights)

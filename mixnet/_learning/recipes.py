@@ -8,9 +8,9 @@ from collections.abc import Callable
 from mixnet._learning.learner import Recipe
 from mixnet._nodes.histogram import HistogramFitter
 from mixnet._nodes.table_fit import MixtureFitter, SearchedMixture, TableFitter, single_gaussian
-from mixnet._structure.climb import ClimbingPlanner
 from mixnet._structure.greedy import AddInTurn, GreedyPlanner
 from mixnet._structure.importances import BinnedImportances, FittedImportances
+from mixnet._structure.order_search import OrderPlanner
 from mixnet._structure.selection import HeldOutChooser
 
 _ALL_ROWS = sys.maxsize
@@ -18,7 +18,7 @@ _PAPER_ROWS = 10_000
 
 
 def default_recipe(max_candidates: int | None, time_budget: float) -> Recipe:
-    planner = ClimbingPlanner(64 if max_candidates is None else max_candidates)
+    planner = OrderPlanner(64 if max_candidates is None else max_candidates)
     return Recipe(planner, HeldOutChooser(time_budget), _ALL_ROWS)
 
 

@@ -25,7 +25,10 @@ def clustered(
     x = (x - origin) / scale
     if centres is None:
         seed = int(rng.integers(2**31))
-        means, rounds = kmeans_plusplus(x, k, sample_weight=weights, random_state=seed)[0], _LLOYD_ROUNDS
+        means, rounds = (
+            kmeans_plusplus(x, k, sample_weight=weights, random_state=seed)[0],
+            _LLOYD_ROUNDS,
+        )
     else:
         means, rounds = (centres - origin) / scale, 1
     for _ in range(rounds):
@@ -80,7 +83,9 @@ def seed(mixture: Mixture, rows: ExactEM, rng: np.random.Generator) -> Mixture:
     )
     excess = rows.counts(trial)[k:] / faint - 1
     mass = np.exp(
-        np.minimum(mixture.log_density(centres) + 0.5 * np.linalg.slogdet(4 * np.pi * covariances)[1], 0)
+        np.minimum(
+            mixture.log_density(centres) + 0.5 * np.linalg.slogdet(4 * np.pi * covariances)[1], 0
+        )
     )
     best = np.argmax(excess * np.sqrt(mass))
     trial.weights[k + best] = np.clip(excess[best] * mass[best], 0.2 * mass[best] + 1e-6, 0.3)

@@ -13,6 +13,7 @@ from mixnet._mixture.em import Engine, ExactEM, Fit, Stop
 from mixnet._mixture.value import Mixture, parameters_per_component
 
 MAX_COMPONENTS = 256
+_ROUNDS = 8
 _PATIENCE = 3  # rounds of moves that may fail in a row
 _TRIAL_ITERATIONS = 15
 _FINAL_ITERATIONS = 60
@@ -62,18 +63,27 @@ class _Search:
             failures = 0 if self.bic(self.best) > before + 0.1 * self.price else failures + 1
 
     def refine(self, rows: ExactEM, rng: np.random.Generator) -> None:
-        """Merge, seed and split one component at a time, until none of them helps."""
+        """Merge, seed and split a few components at a time, until none of them helps."""
         failures = 0
-        while failures < _PATIENCE and not self.out_of_time:
+        for _ in range(
+            min(_ROUNDS, 1 + 120 // self.best.mixture.k)
+        ):  # a large mixture gains little
+            if failures == _PATIENCE or self.out_of_time:
+                break
             before = self.bic(self.best)
             if self.best.mixture.k > 1:
                 self.attempt(moves.merge(self.best.mixture, failures), 0.05, _TRIAL_ITERATIONS)
-            if self.best.mixture.k < self.most and not self.out_of_time:
-                mixture = self.best.mixture
-                start = moves.split(mixture, 1, rng) if failures % 2 else moves.seed(mixture, rows, rng)
+            mixture = self.best.mixture
+            if mixture.k < self.most and not self.out_of_time:
+                count = min(1 + mixture.k // 16, self.most - mixture.k)
+                start = (
+                    moves.split(mixture, count, rng)
+                    if failures % 2
+                    else moves.seed(mixture, rows, rng)
+                )
                 self.attempt(start, 0.05, _TRIAL_ITERATIONS)
             gain = self.bic(self.best) - before
-            failures = 0 if gain > max(0.5 * self.price, 2e-4) else failures + 1
+            failures = 0 if gain > max(0.5 * self.price, 5e-4) else failures + 1
 
 
 def search(rows: ExactEM, engine: Engine, rng: np.random.Generator, deadline: float) -> Fit:

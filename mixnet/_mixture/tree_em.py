@@ -14,9 +14,11 @@ from mixnet._core.kdtree import Tree
 from mixnet._mixture.em import ExactEM, Fit, Stop
 from mixnet._mixture.value import Mixture
 
-_TOLERANCE = 0.003  # of Moore's stopping rule
+_TOLERANCE = 0.005  # of Moore's stopping rule
 _LEAVES = 16_384
-_EXACT_PASSES = 2
+_LONGEST_SPAN = 12  # iterations on one cut
+_EXACT_PASSES = 5
+_SETTLED = 0.005  # nats a row
 
 
 class TreeEM:
@@ -26,23 +28,31 @@ class TreeEM:
         self._tree = Tree(exact.x, exact.weights, max(8, len(exact.x) // _LEAVES))
 
     def run(self, start: Mixture, stop: Stop) -> Fit:
-        """Cut afresh after 4, 8, 16, ... iterations as the mixture settles, and finish exactly."""
-        fit, history, span = Fit(start), (), 4
-        finish = min(_EXACT_PASSES, stop.iterations)
-        while (left := stop.iterations - finish - len(history)) > 0:
+        """Cut afresh, less often as the mixture settles, and finish with exact passes."""
+        fit, history, span = Fit(start), tuple[float, ...](), 2
+        while (left := stop.iterations - 1 - len(history)) > 0:
             cells = self._over_cut(fit.mixture)
             fit = cells.run(fit.mixture, replace(stop, iterations=min(span, left)))
-            history, span = (*history, *fit.history), 2 * span
-            if fit.timed_out or (fit.converged and fit.iterations <= 4):
+            history, span = (*history, *fit.history), min(2 * span, _LONGEST_SPAN)
+            if fit.timed_out or fit.converged:
                 break
-        last = self._exact.run(fit.mixture, replace(stop, iterations=finish))
-        return replace(last, history=(*history, *last.history), converged=fit.converged or last.converged)
+        # Where the cut hid something from EM, the exact likelihood jumps; go on until it settles.
+        for _ in range(min(_EXACT_PASSES, stop.iterations - len(history))):
+            last = self._exact.run(fit.mixture, replace(stop, iterations=1))
+            jump = abs(last.log_likelihood - fit.log_likelihood)
+            history = (*history, last.log_likelihood)
+            fit = Fit(last.mixture, history, fit.converged or jump < stop.tolerance, last.timed_out)
+            if fit.timed_out or jump < max(stop.tolerance, _SETTLED):
+                break
+        return fit
 
     def _over_cut(self, mixture: Mixture) -> ExactEM:
         cut = self._tree.cut(mixture.packed, mixture.weights, self._tolerance)
-        return replace(self._exact, x=cut[:, :-1], weights=np.ascontiguousarray(cut[:, -1]), cells=True)
+        return replace(
+            self._exact, x=cut[:, :-1], weights=np.ascontiguousarray(cut[:, -1]), cells=True
+        )
 
 
 def tree_pays(n: int, d: int) -> bool:
     """Whether the tree beats the exact pass, by the crossover in docs/benchmarks.md."""
-    return d <= 4 and n >= 10_000 * 2**d
+    return d <= 4 and n >= (4_000, 12_000, 40_000, 100_000)[d - 1]

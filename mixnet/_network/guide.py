@@ -80,7 +80,9 @@ class Proposer:
         laws[:, :, 0], laws[:, :, 1], laws[:, :, 2] = logits, steps[:, 1, None], steps[:, 0, None]
         for earlier in range(self._visited[index].max()):
             some = np.flatnonzero(self._visited[index] > earlier)
-            laws[some, :, 1] += self._drawn[index[some], earlier, :, None] * steps[some, 2 + earlier, None]
+            laws[some, :, 1] += (
+                self._drawn[index[some], earlier, :, None] * steps[some, 2 + earlier, None]
+            )
         return WarpedMixture(laws.reshape(-1, 3, k), self._rows.continuous(j), "normal")
 
     def observe(
@@ -89,7 +91,9 @@ class Proposer:
         """Take in the values drawn for column j, whose `law` this gave."""
         shape = (len(index), *self._logits.shape[1:])
         if isinstance(law, Categorical):
-            self._logits[index] += np.log(self._guide.levels[j])[values.astype(np.int64)].reshape(shape)
+            self._logits[index] += np.log(self._guide.levels[j])[values.astype(np.int64)].reshape(
+                shape
+            )
             return
         z = law.column.normal(values)
         log_scales = self._steps[index, self._visited[index], 0][:, None]

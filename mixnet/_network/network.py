@@ -51,4 +51,6 @@ class Network(Value):
             holes = np.flatnonzero(np.isnan(values[j]))
             if len(holes):
                 drawn = node.law(rows.some(holes)).draw(uniforms[j, holes])
-                values[j, holes] = column.recording.confine(drawn) if isinstance(column, Continuous) else drawn
+                values[j, holes] = (
+                    column.recording.confine(drawn) if isinstance(column, Continuous) else drawn
+                )

@@ -56,7 +56,9 @@ class Buckets:
         tails = inner[:, [0, -1]] + np.log(_TAIL)
         inner[:, 0] += np.log1p(-_TAIL)
         inner[:, -1] += np.log1p(-_TAIL) if inner.shape[1] > 1 else np.log1p(-_TAIL / (1 - _TAIL))
-        return np.array([-np.inf, *self.edges, np.inf]), np.column_stack([tails[:, 0], inner, tails[:, 1]])
+        return np.array([-np.inf, *self.edges, np.inf]), np.column_stack(
+            [tails[:, 0], inner, tails[:, 1]]
+        )
 
     def log_prob(self, values: FloatArray) -> FloatArray:
         z, log_slope = self.column.plain.with_log_slope(values)
@@ -107,7 +109,8 @@ class HistogramFitter:
     ) -> HistogramTable:
         members = (*parents, child)
         edges = tuple(
-            np.empty(0) if sample.arity(j) else bucket_edges(sample, j, self.buckets) for j in members
+            np.empty(0) if sample.arity(j) else bucket_edges(sample, j, self.buckets)
+            for j in members
         )
         family = _bucketed(sample, members, edges)
         table = TableFitter(single_gaussian)(family, len(parents), tuple(range(len(parents))), rng)

@@ -19,8 +19,6 @@ from mixnet._types import FloatArray, IndexArray
 BLOCK_ROWS = 131_072  # a larger sample goes through in interleaved blocks
 _LEAST_SCALE = 1e-4
 _DECAY_ROWS = 1500  # at this many rows, `decay` is the weight decay itself
-import os
-P = eval(os.environ.get("P", "{}"))
 _RIDGES = np.logspace(-7, 2, 37)
 _WHITENING_RIDGE = 0.05
 
@@ -37,7 +35,9 @@ class Trend:
         return self.slopes @ x + self.offsets[slots].sum(0)  # type: ignore[no-any-return]
 
 
-def _ridge_solver(gram: FloatArray, cross: FloatArray, variance: float, n: float) -> tuple[FloatArray, float]:
+def _ridge_solver(
+    gram: FloatArray, cross: FloatArray, variance: float, n: float
+) -> tuple[FloatArray, float]:
     """The ridged inverse that generalised cross-validation prefers, and its degrees of freedom."""
     spectrum, axes = np.linalg.eigh(gram)
     inverses = 1 / (np.maximum(spectrum, 0) + n * _RIDGES[:, None])
@@ -48,7 +48,12 @@ def _ridge_solver(gram: FloatArray, cross: FloatArray, variance: float, n: float
 
 
 def _fit_trend(
-    x: FloatArray, slots: NDArray[np.int32], y: FloatArray, weights: FloatArray, size: int, used: slice
+    x: FloatArray,
+    slots: NDArray[np.int32],
+    y: FloatArray,
+    weights: FloatArray,
+    size: int,
+    used: slice,
 ) -> Trend:
     """Least squares on the `used` features, by backfitting so that no level needs a column."""
     total = weights.sum()
@@ -56,7 +61,9 @@ def _fit_trend(
     centred = x[used] - mean[:, None]
     weighted = centred * weights
     gram = weighted @ centred.T
-    solver, freedom = _ridge_solver(gram, weighted @ y, float(np.cov(y, aweights=weights, ddof=0)), total)
+    solver, freedom = _ridge_solver(
+        gram, weighted @ y, float(np.cov(y, aweights=weights, ddof=0)), total
+    )
     slopes, offsets = np.zeros(len(x)), np.zeros(size)
     offsets[len(x)] = y @ weights / total
     rest = y - offsets[len(x)]
@@ -79,14 +86,21 @@ def _fit_trend(
 
 
 def _finish(
-    sample: Sample, child: int, parents: tuple[int, ...], coordinate: Coordinate, shape: Shape, parameters: FloatArray
+    sample: Sample,
+    child: int,
+    parents: tuple[int, ...],
+    coordinate: Coordinate,
+    shape: Shape,
+    parameters: FloatArray,
 ) -> Regression:
     rounded = parameters.astype(np.float32).astype(np.float64)  # halves a saved model
     slack = math.log(0.5 / len(sample) / max(sample.arity(child), 1))
     return Regression(child, parents, coordinate, shape, rounded, slack)
 
 
-def fit_linear(sample: Sample, child: int, parents: tuple[int, ...], coordinate: Coordinate) -> Regression:
+def fit_linear(
+    sample: Sample, child: int, parents: tuple[int, ...], coordinate: Coordinate
+) -> Regression:
     """One Gaussian whose mean is linear in the same coordinate of the parents."""
     shape = Shape.of(sample, child, parents, 0, 1)
     used = slice(int(coordinate == "normal"), None, 2)
@@ -119,10 +133,10 @@ class Effort:
 
     @classmethod
     def for_rows(cls, n: int) -> Effort:
-        epochs = max(1.0, min(P.get("ep", 30), P.get("visits", 2.5e6) / n))
+        epochs = max(1.0, min(30, 2.5e6 / n))
         if n < 6_000:
-            return cls(P.get("k0", 3), P.get("h0", 32), epochs, 32 if n < 1_500 else 64, P.get("lr0", 0.015))
-        return cls(P.get("k", 5), P.get("h", 48), epochs, P.get("b", 128), P.get("lr", 0.02))
+            return cls(3, 32, epochs, 32 if n < 1_500 else 64, 0.015)
+        return cls(5, 48, epochs, 128, 0.02)
 
 
 @dataclass(frozen=True)
@@ -140,7 +154,12 @@ class _Training:
     """
 
     def __init__(
-        self, sample: Sample, child: int, parents: tuple[int, ...], coordinate: Coordinate, shape: Shape
+        self,
+        sample: Sample,
+        child: int,
+        parents: tuple[int, ...],
+        coordinate: Coordinate,
+        shape: Shape,
     ) -> None:
         self.child, self.parents, self.coordinate, self.shape = child, parents, coordinate, shape
         x, slots = inputs(sample, parents)
@@ -151,7 +170,9 @@ class _Training:
         self.trend = None
         if shape.components:
             y = sample.target(child, coordinate)
-            self.trend = _fit_trend(x, slots[:1], y, sample.dense_weights, shape.inputs, slice(None))
+            self.trend = _fit_trend(
+                x, slots[:1], y, sample.dense_weights, shape.inputs, slice(None)
+            )
 
     def examples(self, sample: Sample) -> _Examples:
         x, slots = inputs(sample, self.parents)
@@ -169,8 +190,8 @@ class _Training:
         first, second = shape.layers(parameters)
         hidden, k = shape.hidden, shape.components
         fan = max(shape.features / 2 + shape.slots - 1, 1)
-        first[:, :hidden] = rng.standard_normal((shape.inputs, hidden)) * (INIT / math.sqrt(fan))
-        first[shape.features, :hidden] = rng.standard_normal(hidden) * INIT_BIAS
+        first[:, :hidden] = rng.standard_normal((shape.inputs, hidden)) / math.sqrt(fan)
+        first[shape.features, :hidden] = rng.standard_normal(hidden)
         second[:, : shape.outputs] = rng.standard_normal((hidden, shape.outputs)) * 0.01
         intercepts = first[shape.features, hidden:]
         if k:
@@ -195,9 +216,6 @@ class _Training:
             direct[features, k : 2 * k] += self.trend.offsets[features]
             direct[features, 2 * k : 3 * k] += math.log(self.trend.scale)
         return parameters
-
-
-INIT, INIT_BIAS = P.get("init", 1.0), P.get("ib", 1.0)
 
 
 def fit_regression(
@@ -234,9 +252,13 @@ def fit_regression(
     return _finish(sample, child, parents, coordinate, shape, training.fold(parameters))
 
 
-def _batches(n: int, steps: int, batch: int, shape: Shape, rng: np.random.Generator) -> Iterator[IndexArray]:
+def _batches(
+    n: int, steps: int, batch: int, shape: Shape, rng: np.random.Generator
+) -> Iterator[IndexArray]:
     """Shuffled rows, a few hundredths of a second's work at a time."""
     epochs = math.ceil(steps * batch / n)
     stream = np.concatenate([rng.permutation(n) for _ in range(min(epochs, 5))])
     for part in blocks(steps, max(1, 400_000_000 // (batch * max(shape.size, 2000)))):
-        yield stream[np.arange(part.start * batch, part.stop * batch) % len(stream)].reshape(-1, batch)
+        yield stream[np.arange(part.start * batch, part.stop * batch) % len(stream)].reshape(
+            -1, batch
+        )

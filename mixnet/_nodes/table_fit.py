@@ -11,6 +11,7 @@ import numpy as np
 from mixnet._columns.column import Coordinate, Sample
 from mixnet._mixture.em import ExactEM, Fit, Prior
 from mixnet._mixture.search import search
+from mixnet._mixture.tree_em import TreeEM, tree_pays
 from mixnet._mixture.value import Mixture, join
 from mixnet._nodes.combinations import group_rows, renumber
 from mixnet._nodes.table import MixtureTable
@@ -29,7 +30,8 @@ class SearchedMixture:
     time_budget: float
 
     def __call__(self, rows: ExactEM, rng: np.random.Generator) -> Fit:
-        fit = search(rows, rows, rng, time.monotonic() + self.time_budget)
+        engine = TreeEM(rows) if tree_pays(*rows.x.shape) else rows
+        fit = search(rows, engine, rng, time.monotonic() + self.time_budget)
         if fit.timed_out:
             note("time_budget")
         return fit
@@ -114,8 +116,10 @@ class TableFitter:
         return join(parts, [1.0, *counts[thick]]), sizes, n_parameters
 
 
-def _prior_counts(counts: FloatArray, owners: IndexArray, levels: IndexArray, arity: int) -> FloatArray:
-    """Each level's pseudo-count: its overall share, times the total that predicts left-out rows best."""
+def _prior_counts(
+    counts: FloatArray, owners: IndexArray, levels: IndexArray, arity: int
+) -> FloatArray:
+    """Each level's overall share of the pseudo-count that predicts left-out rows best."""
     shares = np.bincount(levels, counts, arity) + 0.5
     shares /= shares.sum()
     totals = _PSEUDO_COUNTS[:, None]

@@ -19,7 +19,9 @@ from mixnet._structure.rules import Plan, Rules
 from mixnet._types import FloatArray
 
 
-def figure_one(importances: FloatArray, rules: Rules, max_candidates: int, tie_breaks: FloatArray) -> list[Plan]:
+def figure_one(
+    importances: FloatArray, rules: Rules, max_candidates: int, tie_breaks: FloatArray
+) -> list[Plan]:
     d = len(importances)
     usable = np.where(rules.allowed, importances, -np.inf)
     one_way = rules.allowed & ~rules.allowed.T
@@ -28,7 +30,9 @@ def figure_one(importances: FloatArray, rules: Rules, max_candidates: int, tie_b
     for _ in range(d):
         # A column waits for its required parents, and if it can, for those it may not precede.
         ready = np.flatnonzero(pending & (waits == 0))
-        child = int(ready[np.lexsort((tie_breaks[ready], best_link[ready], blocks[ready] == 0))[-1]])
+        child = int(
+            ready[np.lexsort((tie_breaks[ready], best_link[ready], blocks[ready] == 0))[-1]]
+        )
         done = np.flatnonzero(~pending & (usable[:, child] > 0) & ~rules.required[:, child])
         ranked = done[np.argsort(-usable[done, child], kind="stable")]
         plans.append(Plan(child, tuple(ranked[:max_candidates].tolist())))

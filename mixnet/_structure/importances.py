@@ -58,9 +58,13 @@ class BinnedImportances:
     def _rows(self, lesson: Lesson, part: slice) -> list[FloatArray]:
         sample = lesson.rows(self.max_rows)
         d, n = sample.values.shape
-        codes = lesson.once(self, lambda: np.array([discretise(sample, j, self.bins) for j in range(d)]))
+        codes = lesson.once(
+            self, lambda: np.array([discretise(sample, j, self.bins) for j in range(d)])
+        )
         sizes = codes.max(1) + 1
-        own = np.array([xlogy(c, c).sum() for c in (np.bincount(row, sample.weights) for row in codes)])
+        own = np.array(
+            [xlogy(c, c).sum() for c in (np.bincount(row, sample.weights) for row in codes)]
+        )
         rows = []
         for i in range(part.start, part.stop):
             joint = [np.empty(0)]

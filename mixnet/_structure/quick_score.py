@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtr
 
 from mixnet._columns.column import COORDINATES, Coordinate, Sample
 from mixnet._nodes.combinations import group_rows, renumber
@@ -19,6 +19,8 @@ from mixnet._types import FloatArray, IndexArray
 
 ROWS = 20_000
 _LEVELS = 16  # with a feature of their own
+_CELLS = 64
+_CELLWISE_COLUMNS = 40  # continuous ones; a Gram matrix a cell is too dear past this
 _BUMPS = np.array([-1.5, -0.5, 0.5, 1.5])[:, None]
 
 Score = Callable[[int, frozenset[int]], float]
@@ -34,8 +36,10 @@ def basis(sample: Sample, j: int) -> FloatArray:
 
 
 def warp_cost(sample: Sample, j: int, coordinate: Coordinate) -> float:
-    """The nats a row by which a warp flatters the rows it was fitted to: about one for each knot."""
-    return 0.0 if coordinate == "plain" else (len(sample.continuous(j).normal.x) - 2) / sample.n_whole
+    """The nats a row by which a warp flatters the rows it was fitted to: one for each knot."""
+    return (
+        0.0 if coordinate == "plain" else (len(sample.continuous(j).normal.x) - 2) / sample.n_whole
+    )
 
 
 class QuickScore:
@@ -59,11 +63,16 @@ class QuickScore:
         self.codes = [discretise(sample, j, self.bins) for j in range(d)]
         self.sizes = [int(codes.max()) + 1 for codes in self.codes]
         self.jacobians = {
-            (j, name): float(sample.continuous(j).warp(name).with_log_slope(sample.column(j))[1] @ weights)
+            (j, name): float(
+                sample.continuous(j).warp(name).with_log_slope(sample.column(j))[1] @ weights
+            )
             - self.n * warp_cost(sample, j, name)
             for j in sample.split(tuple(range(d)))[0]
             for name in COORDINATES
         }
+        self._linear_rows = {key: row for row, key in enumerate(self.jacobians)}
+        self._cell_grams: dict[tuple[int, ...], tuple[FloatArray, FloatArray]] = {}
+        self._counted: dict[tuple[int, frozenset[int]], float] = {}
         self._known: dict[tuple[int, frozenset[int]], float] = {}
 
     @classmethod
@@ -79,16 +88,96 @@ class QuickScore:
 
     def _best(self, child: int, parents: list[int]) -> float:
         checkpoint()
+        continuous, discrete = self.sample.split(tuple(parents))
         if self.sample.arity(child):
-            return self.counted(child, parents)
-        best = max(self.linear(child, parents, name) for name in COORDINATES)
-        if parents:
-            curved = [f for j in parents for f in self.spans[j]]
-            best = max(best, *(self._gaussian(child, curved, name) - self.edge_price * len(parents) for name in COORDINATES))
+            projected = self._projected(child, parents) if continuous else -math.inf
+            return max(
+                self.counted(child, parents) if len(continuous) <= 2 else -math.inf, projected
+            )
+        best, curved = -math.inf, [f for j in parents for f in self.spans[j]]
+        for name in COORDINATES:
+            best = max(best, self.linear(child, parents, name))
+            if continuous:
+                best = max(
+                    best, self._gaussian(child, curved, name) - self.edge_price * len(parents)
+                )
+            if discrete:
+                best = max(best, self._cellwise(child, continuous, tuple(discrete), name))
         if 0 < len(parents) <= 2:  # bins see what a mean cannot: a spread, or several branches
             gain = self.counted(child, parents) - self.counted(child, [])
+            if len(continuous) == len(parents) == 1:
+                gain = max(gain, self._finely_binned_gain(child, parents[0]))
             best = max(best, self(child, frozenset()) + gain)
         return best
+
+    def _finely_binned_gain(self, child: int, parent: int) -> float:
+        """Two columns can be tied by a pattern as fine as a map's."""
+        bins = int(np.clip(math.sqrt(self.n / 8), 2, 64))
+        own, other = (
+            np.minimum(ndtr(self.sample.coordinate(j, "normal")) * bins, bins - 1).astype(np.int64)
+            for j in (child, parent)
+        )
+        given, alone = (self._evidence(own, bins, columns) for columns in ([(other, bins)], []))
+        return given - alone - self.edge_price
+
+    def _projected(self, child: int, parents: list[int]) -> float:
+        """Counts of a discrete child, given bins of the two projections that best predict it."""
+        index = np.array([f for j in parents for f in self.spans[j]])
+        if not self.spans[child]:
+            return -math.inf
+        cross = self.gram[np.ix_(index, self.spans[child])]
+        slopes = np.linalg.solve(self.gram[np.ix_(index, index)] + 1e-3 * np.eye(len(index)), cross)
+        slopes = slopes @ np.linalg.eigh(cross.T @ slopes)[1][:, :-3:-1]
+        blocks = np.split(slopes.T, np.cumsum([len(self.spans[j]) for j in parents[:-1]]), axis=1)
+        x = sum(block @ self.features[j] for block, j in zip(blocks, parents, strict=True))
+        x = x / np.sqrt(
+            self.sample.dense_weights * ((x**2).sum(1, keepdims=True) / self.n + 1e-300)
+        )
+        sizes = (3 * self.bins, self.bins // 2 + 1)
+        codes = [
+            (np.clip((row / 4 + 0.5) * n, 0, n - 1).astype(np.int64), n)
+            for row, n in zip(x, sizes, strict=False)
+        ]
+        evidence = max(
+            self._evidence(self.codes[child], self.sizes[child], codes[:count])
+            for count in range(1, len(codes) + 1)
+        )
+        return evidence - self.edge_price * len(parents) - self.price / 2 * slopes.size
+
+    def _cellwise(
+        self, child: int, continuous: list[int], discrete: tuple[int, ...], coordinate: Coordinate
+    ) -> float:
+        """A linear Gaussian of its own for each combination of the discrete parents."""
+        if (
+            len(self._linear_rows) > 2 * _CELLWISE_COLUMNS
+            or math.prod(self.sizes[j] for j in discrete) > _CELLS
+        ):
+            return -math.inf
+        if discrete not in self._cell_grams:
+            self._cell_grams[discrete] = self._grams_by_cell(discrete)
+        counts, grams = self._cell_grams[discrete]
+        index = np.array([self._linear_rows[j, coordinate] for j in (*continuous, child)])
+        scales = np.linalg.cholesky(grams[:, index[:, None], index])[:, -1, -1]
+        fit = self.jacobians[child, coordinate] - float(counts @ np.log(scales))
+        extra = len(counts) * (len(continuous) + 2) - 2
+        return fit - self.price * extra - self.edge_price * (len(continuous) + len(discrete))
+
+    def _grams_by_cell(self, discrete: tuple[int, ...]) -> tuple[FloatArray, FloatArray]:
+        groups, count = group_rows(((self.codes[j], self.sizes[j]) for j in discrete), self.n)
+        index = [self.spans[j][COORDINATES.index(name)] for j, name in self._linear_rows]
+        x = np.array([self.sample.coordinate(j, name) for j, name in self._linear_rows]).T
+        weights, grams = self.sample.dense_weights, []
+        counts = np.bincount(groups, weights)
+        for cell in range(count):
+            rows = np.flatnonzero(groups == cell)
+            centred = (x[rows] - weights[rows] @ x[rows] / counts[cell]) * np.sqrt(
+                weights[rows, None]
+            )
+            # One row of the pooled covariance keeps a thin cell from winning by being singular.
+            grams.append(
+                (centred.T @ centred + self.gram[np.ix_(index, index)]) / (counts[cell] + 1)
+            )
+        return counts, np.array(grams) + 1e-8 * np.eye(len(index))
 
     @cached_property
     def correlation_gains(self) -> FloatArray:
@@ -103,7 +192,9 @@ class QuickScore:
     def linear(self, child: int, parents: Sequence[int], coordinate: Coordinate) -> float:
         which = COORDINATES.index(coordinate)
         features = [
-            f for j in parents for f in (self.spans[j] if self.sample.arity(j) else [self.spans[j][which]])
+            f
+            for j in parents
+            for f in (self.spans[j] if self.sample.arity(j) else [self.spans[j][which]])
         ]
         return self._gaussian(child, features, coordinate) - self.edge_price * len(parents)
 
@@ -120,27 +211,43 @@ class QuickScore:
         return fit - self.price * len(features)
 
     def counted(self, child: int, parents: Sequence[int]) -> float:
-        """The evidence for a table of counts, under a Dirichlet prior centred on the marginal."""
-        groups, count = group_rows(((self.codes[j], self.sizes[j]) for j in parents), self.n)
-        arity, weights = self.sizes[child], self.sample.weights
-        keys: IndexArray = groups * arity + self.codes[child]
+        """A table of counts, with the continuous members in bins."""
+        if (key := (child, frozenset(parents))) not in self._counted:
+            columns = [(self.codes[j], self.sizes[j]) for j in sorted(parents)]
+            self._counted[key] = self._evidence(
+                self.codes[child], self.sizes[child], columns
+            ) - self.edge_price * len(parents)
+        return self._counted[key]
+
+    def _evidence(
+        self, codes: IndexArray, arity: int, columns: list[tuple[IndexArray, int]]
+    ) -> float:
+        """Under a Dirichlet prior on each row of the table, centred near the child's marginal."""
+        groups, count = group_rows(columns, self.n)
+        keys, weights = groups * arity + codes, self.sample.weights
         if count * arity <= 8 * self.n:
             counts = np.bincount(keys, weights)
             keys = np.flatnonzero(counts)
             counts = counts[keys]
         else:
-            keys, cells = renumber(keys, count * arity)
-            counts = np.bincount(cells, weights)
+            keys, places = renumber(keys, count * arity)
+            counts = np.bincount(places, weights)
         owners, levels = np.divmod(keys, arity)
         totals = np.bincount(owners, counts)
-        prior = (np.bincount(levels, counts, arity) + 1) / (self.n + arity) * (arity / 2)
-        evidence = (gammaln(counts + prior[levels]) - gammaln(prior)[levels]).sum()
-        evidence -= (gammaln(totals + arity / 2) - gammaln(arity / 2)).sum()
-        return float(evidence) - self.edge_price * len(parents)
+        shares = (1 / arity + np.bincount(levels, counts, arity) / self.n) / 2
+        evidence = -math.inf
+        for mass in (arity / 2, arity / 20):  # the weaker suits a child that its parents settle
+            cells = gammaln(counts + mass * shares[levels]) - gammaln(mass * shares)[levels]
+            evidence = max(evidence, cells.sum() - (gammaln(totals + mass) - gammaln(mass)).sum())
+        return float(evidence)
 
 
 def stepwise(
-    score: Callable[[list[int]], float], required: Sequence[int], start: Sequence[int], pool: Sequence[int], most: int
+    score: Callable[[list[int]], float],
+    required: Sequence[int],
+    start: Sequence[int],
+    pool: Sequence[int],
+    most: int,
 ) -> tuple[list[int], float]:
     """Add or drop the one parent that raises the score most, until none does."""
     parents = [*required, *start]

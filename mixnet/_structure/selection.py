@@ -6,6 +6,7 @@ better on held-out rows, so plain data gets a plain node and a sparse graph.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -25,8 +26,6 @@ _CLEARLY = 2.0  # standard errors
 _DECAY = 1.0
 _DECAY_STEP = 3.0
 _SPARSE = 4  # up to this many parents, each must survive a refit without it
-import os
-P = eval(os.environ.get("P", "{}"))
 
 
 @dataclass(frozen=True)
@@ -58,13 +57,20 @@ class _Choice:
         parents = self._joined(parents, self._unexplained(best))
         if simple.form == "linear":
             best = self._widened(best)
-        rich = [self._table(parents), self._regression(parents, best)]
+        few = self._joined(self.required, self.plan.hints)
+        rich = [self._table(few), self._regression(parents, best)]
         for trial in filter(None, rich):
             if trial.beats(best, _CLEARLY if best.design == simple else 0):
                 best = trial
-        return best.design if best.design.form == "linear" or best.design == simple else self._pruned(best)
+        return (
+            best.design
+            if best.design.form == "linear" or best.design == simple
+            else self._pruned(best)
+        )
 
-    def _joined(self, parents: tuple[int, ...], more: tuple[int, ...] | list[int]) -> tuple[int, ...]:
+    def _joined(
+        self, parents: tuple[int, ...], more: tuple[int, ...] | list[int]
+    ) -> tuple[int, ...]:
         return tuple(dict.fromkeys([*parents, *more]))[: self.most]
 
     def _unexplained(self, trial: Trial) -> list[int]:
@@ -76,10 +82,18 @@ class _Choice:
         if self.arity:
             pool = tuple(sample.split(pool)[1])
             start = [j for j in self.plan.hints if j in pool]
-            parents, _ = stepwise(partial(self.score.counted, child), self.required, start, pool, self.most)
+            parents, _ = stepwise(
+                partial(self.score.counted, child), self.required, start, pool, self.most
+            )
             return Design("table", tuple(parents), "plain")
         found = {
-            name: stepwise(partial(self.score.linear, child, coordinate=name), self.required, self.plan.hints, pool, self.most)
+            name: stepwise(
+                partial(self.score.linear, child, coordinate=name),
+                self.required,
+                self.plan.hints,
+                pool,
+                self.most,
+            )
             for name in COORDINATES
         }
         name = max(found, key=lambda name: found[name][1])
@@ -104,12 +118,17 @@ class _Choice:
     def _table(self, parents: tuple[int, ...]) -> Trial | None:
         """EM finds sharp features in few dimensions that gradient descent does not."""
         continuous, discrete = self.lesson.sample.split((*parents, self.plan.child))
-        if not 0 < len(continuous) <= P.get("tc", 3) or len(discrete) > 3:
+        if not 0 < len(continuous) <= 3 or len(discrete) > 3:
             return None
-        return max((self.judge(Design("table", parents, name)) for name in COORDINATES), key=lambda t: t.mean)
+        best = self.judge(Design("table", parents, "plain"))
+        if len(continuous) < 3:
+            best = max(best, self.judge(Design("table", parents, "normal")), key=lambda t: t.mean)
+        return best
 
     def _regression(self, parents: tuple[int, ...], rival: Trial) -> Trial | None:
         if self.arity > _MOST_LEVELS or not (parents or self._filled(parents)):
+            return None
+        if self._counts_suffice(parents, rival):
             return None
         best = self.judge(Design("regression", parents, rival.design.coordinate, _DECAY))
         if more := self._unexplained(best):
@@ -122,8 +141,15 @@ class _Choice:
             return None
         if not self.arity:
             other = COORDINATES[best.design.coordinate == "plain"]
-            best = max(best, self.judge(replace(best.design, coordinate=other)), key=lambda t: t.mean)
+            best = max(
+                best, self.judge(replace(best.design, coordinate=other)), key=lambda t: t.mean
+            )
         return self._tuned(best)
+
+    def _counts_suffice(self, parents: tuple[int, ...], rival: Trial) -> bool:
+        """Whether a discrete child's table leaves nothing unexplained, and has rows to spare."""
+        cells = math.prod(map(self.lesson.sample.arity, (self.plan.child, *parents)))
+        return parents == rival.design.parents and 0 < 50 * cells < self.score.n
 
     def _tuned(self, best: Trial) -> Trial:
         for factor in (_DECAY_STEP, 1 / _DECAY_STEP):
@@ -141,7 +167,7 @@ class _Choice:
         parents = trial.design.parents
         if len(parents) == len(self.required):
             return trial.design
-        useful = self.judge.useful_parents(trial, P.get("pz", 0.5))
+        useful = self.judge.useful_parents(trial, 0.5)
         kept = tuple(j for j in parents if j in useful or j in self.required)
         if len(kept) > _SPARSE:
             return replace(trial.design, parents=kept)
@@ -150,7 +176,9 @@ class _Choice:
             return trial.design
         for j in reversed(useful):
             if j not in self.required:
-                without = self.judge.with_parents(best, tuple(p for p in best.design.parents if p != j))
+                without = self.judge.with_parents(
+                    best, tuple(p for p in best.design.parents if p != j)
+                )
                 if best.beats(without, _CLEARLY):
                     break
                 best = without

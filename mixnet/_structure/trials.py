@@ -97,7 +97,9 @@ class Judge:
         if design not in self._done:
             rng = self.lesson.rng(self.child, 3)
             nodes = [design.fit(rows, self.child, self.time_budget, rng) for rows, _ in self.folds]
-            scores = np.concatenate([log_probs(n, held) for n, (_, held) in zip(nodes, self.folds, strict=True)])
+            scores = np.concatenate(
+                [log_probs(n, held) for n, (_, held) in zip(nodes, self.folds, strict=True)]
+            )
             if not self.sample.arity(self.child):
                 scores -= warp_cost(self.sample, self.child, design.coordinate)
             self._done[design] = Trial(design, nodes, scores * self._weights)

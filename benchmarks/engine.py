@@ -1,0 +1,218 @@
+"""One Gaussian mixture beside scikit-learn, mlpack and Armadillo, on one thread each.
+
+The `iteration` part needs mlpack, a C++ compiler, and Armadillo's headers and library.
+"""
+
+import subprocess
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from generated import blobs
+from harness import fastest, load, options, show, timed
+from sklearn import mixture as sklearn_mixture
+from threadpoolctl import threadpool_limits
+
+import mixnet
+
+HERE = Path(__file__).parent
+K = 20
+
+
+def start(x, k=K):
+    """The same start for every library: rows as means, and unit covariances."""
+    precisions = np.tile(np.eye(x.shape[1]), (k, 1, 1))
+    return {"weights_init": np.full(k, 1 / k), "means_init": x[:k], "precisions_init": precisions}
+
+
+def ours(x, algorithm="exact", **settings):
+    return mixnet.GaussianMixture(
+        K, algorithm=algorithm, time_budget=None, **start(x), **settings
+    ).fit(x)
+
+
+def theirs(x, **settings):
+    return sklearn_mixture.GaussianMixture(
+        K, init_params="random_from_data", **start(x), **settings
+    ).fit(x)
+
+
+def per_iteration(fit, count, repeats=3):
+    """What more iterations add, so that no library pays for its set-up."""
+    return (fastest(lambda: fit(1 + count), repeats) - fastest(lambda: fit(1), repeats)) / count
+
+
+def compile_program(folder, compiler, source, *flags):
+    program = Path(folder) / Path(source).stem
+    subprocess.run(
+        [compiler, "-O3", "-march=native", HERE / source, "-o", program, *flags], check=True
+    )
+    return lambda *arguments: float(
+        subprocess.check_output([program, *map(str, arguments)]).split()[0]
+    )
+
+
+def iteration_times(x, armadillo, folder):
+    import mlpack
+
+    (n, d), path = x.shape, Path(folder) / "rows"
+    count = 6 if d <= 8 else 2
+    x.tofile(path)
+    model = mlpack.gmm_train(
+        input_=x.copy(), gaussians=K, max_iterations=1, kmeans_max_iterations=2, seed=1
+    )["output_model"]
+
+    def run_mlpack(iterations):
+        # It stops one short of its limit.
+        mlpack.gmm_train(
+            input_=x,
+            input_model=model,
+            gaussians=K,
+            max_iterations=iterations + 1,
+            tolerance=1e-300,
+            no_force_positive=True,
+            copy_all_inputs=True,
+        )
+
+    return {
+        "scikit-learn": per_iteration(lambda i: theirs(x, max_iter=i, tol=0), count),
+        "mlpack": per_iteration(run_mlpack, count),
+        "Armadillo": armadillo(path, n, d, K, count),
+        "mixnet": per_iteration(lambda i: ours(x, max_iter=i, tol=0), count, 30 if d <= 8 else 3),
+    }
+
+
+def iteration(args):
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        peak = compile_program(folder, "cc", "fma_peak.c")
+        armadillo = compile_program(folder, "c++", "armadillo_em.cpp", "-larmadillo")
+        for d in (1, 2, 4, 8, 16, 32, 64):
+            x = blobs(10_000, d)
+            seconds = iteration_times(x, armadillo, folder)
+            own = seconds.pop("mixnet")
+            # Multiply-adds, multiplies and adds of the E and M steps, and 12 for the exponential.
+            operations = len(x) * K * (d * (d + 1) + 5 * d + 4 + 12)
+            ratios = {
+                name: f"{t / own:.0f}x" if t > 10 * own else f"{t / own:.1f}x"
+                for name, t in seconds.items()
+            }
+            share = f"{operations / own / peak():.0%}"
+            rows.append({"d": d, "mixnet": f"{own * 1e3:.2f} ms"} | ratios | {"of FMA peak": share})
+    show("One EM iteration, 10,000 rows, 20 components: each peer's time over ours", rows)
+
+
+def race(x, held_out, **settings):
+    fits = {name: timed(lambda n=name: ours(x, n, **settings)) for name in ("exact", "kdtree")}
+    (exact, slow), (tree, fast) = fits.values()
+    return {
+        "exact": f"{slow:.2f} s ({exact.n_iter_} iterations)",
+        "tree speed-up": f"{slow / fast:.1f}x",
+        "tree's loss, nats": f"{exact.score(held_out) - tree.score(held_out):.4f}",
+    }
+
+
+def tree(args):
+    cases = {f"1,000,000 x {d}": blobs(1_100_000, d) for d in (2, 4)}
+    if args.data:
+        stars = load(args.data, "stars", jittered=True).train
+        for columns in (["redshift"], ["redshift", "red_filter"], ["red_filter", "green_filter"]):
+            x = stars[columns].to_numpy()
+            cases["stars: " + ", ".join(columns)] = (x - x.mean(0)) / x.std(0)
+    rows = [
+        {"rows": name} | race(x[: len(x) * 10 // 11], x[len(x) * 10 // 11 :], max_iter=100, tol=0)
+        for name, x in cases.items()
+    ]
+    show("The kd-tree against the exact pass: the same start, 100 iterations, build included", rows)
+
+
+def crossover(args):
+    import matplotlib.pyplot as plt
+
+    sizes, rows = [1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000], []
+    figure, axes = plt.subplots(figsize=(6, 3.6), layout="constrained")
+    for d in (1, 2, 3, 4, 6, 8):
+        whole, gains, excess = blobs(sizes[-1], d), [], []
+        for n in sizes:
+            seconds = dict.fromkeys(("exact", "kdtree", "auto"), np.inf)
+            for _ in range(max(1, min(7, 300_000 // n))):
+                for name, best in seconds.items():
+                    seconds[name] = min(best, timed(lambda: ours(whole[:n], name))[1])  # noqa: B023
+            gains.append(seconds["exact"] / seconds["kdtree"])
+            excess.append(seconds["auto"] / min(seconds["exact"], seconds["kdtree"]))
+        axes.loglog(sizes, gains, "o-", label=f"d = {d}")
+        rows.append(
+            {"d": d}
+            | {f"{n:,}": f"{g:.2f} ({e:.2f})" for n, g, e in zip(sizes, gains, excess, strict=True)}
+        )
+    axes.axhline(1, color="black", linewidth=0.8)
+    axes.set(xlabel="rows", ylabel="exact time / kd-tree time")
+    axes.legend(ncols=2)
+    figure.savefig(args.plot, dpi=110)
+    show('Default stopping: exact time over tree time (and "auto" over the better)', rows)
+
+
+def search(args):
+    rows = []
+    for table, d in (("stars", 1), ("housing", 2), ("magic", 3), ("cells", 4)):
+        split = load(args.data, table, jittered=True)
+        columns = split.continuous[-1:] if d == 1 else split.continuous[:d]
+        x = split.train[columns].to_numpy()[:10_000]
+        x = (x - x.mean(0)) / x.std(0)
+        sweep, slow = timed(
+            lambda x=x: [
+                sklearn_mixture.GaussianMixture(k, random_state=0).fit(x).bic(x)
+                for k in range(1, 31)
+            ]
+        )
+        runs = [
+            timed(lambda x=x, s=s: mixnet.GaussianMixture(random_state=s).fit(x)) for s in range(3)
+        ]
+        gains = [(min(sweep) - model.bic(x)) / (2 * len(x)) for model, _ in runs]
+        fast = np.mean([seconds for _, seconds in runs])
+        rows.append(
+            {
+                "rows": f"{table}, d = {d}",
+                "k, sweep": np.argmin(sweep) + 1,
+                "k, ours": ", ".join(str(model.n_components_) for model, _ in runs),
+                "worst BIC gain, nats a row": f"{min(gains):+.3f}",
+                "ours": f"{fast * 1e3:.0f} ms",
+                "speed-up": f"{slow / fast:.0f}x",
+            }
+        )
+    show("The search for k on 10,000 real rows (three seeds), against a sweep of k = 1 to 30", rows)
+
+
+def budget(args):
+    x, rows = blobs(200_000, 6), []
+    for seconds in (0.1, 0.3, 1.0):
+        _, taken = timed(
+            lambda s=seconds: mixnet.GaussianMixture(time_budget=s, random_state=0).fit(x)
+        )
+        rows.append({"time_budget": seconds, "overshoot": f"{taken / seconds - 1:.1%}"})
+    show("A budget that binds, on 200,000 x 6", rows)
+
+
+def scoring(args):
+    rows = []
+    for d in (1, 2, 4, 8):
+        x = blobs(100_000, d)
+        models = ours(x[:5000], max_iter=3), theirs(x[:5000], max_iter=3)
+        fast, slow = (
+            fastest(lambda m=m, x=x: m.score_samples(x), r)
+            for m, r in zip(models, (10, 3), strict=True)
+        )
+        rows.append({"d": d, "mixnet": f"{fast * 1e3:.1f} ms", "speed-up": f"{slow / fast:.0f}x"})
+    show("score_samples on 100,000 rows and 20 components, against scikit-learn", rows)
+
+
+if __name__ == "__main__":
+    parts = {f.__name__: f for f in (iteration, tree, crossover, search, budget, scoring)}
+    parser = options(__doc__, parts=parts)
+    parser.add_argument("--plot", default="crossover.png")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        for part in arguments.parts:
+            parts[part](arguments)

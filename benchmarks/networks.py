@@ -1,0 +1,211 @@
+"""Whole networks: speed beside scikit-learn as the mixture fitter, threads, growth and memory."""
+
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+from generated import blobs, network_table
+from harness import fastest, load, options, show, timed
+from sklearn.mixture import GaussianMixture
+from threadpoolctl import threadpool_limits
+
+import mixnet
+from mixnet._estimators.paper_net import PaperNet
+from mixnet._learning.recipes import mix_net_recipe
+from mixnet._mixture.em import Fit
+from mixnet._mixture.value import Mixture
+
+
+def scikit_learn_mixture(rows, rng):
+    """Black box A from scikit-learn: k rises until the BIC has failed to improve three times."""
+    best, best_bic, failures = None, np.inf, 0
+    for k in range(1, min(30, len(rows.x) // 5) + 1):
+        model = GaussianMixture(k, random_state=int(rng.integers(2**31))).fit(rows.x)
+        if (bic := model.bic(rows.x)) < best_bic:
+            best, best_bic, failures = model, bic, 0
+        elif (failures := failures + 1) == 3:
+            break
+    parts = best.weights_, best.means_, best.covariances_
+    return Fit(Mixture(*map(np.ascontiguousarray, parts)))
+
+
+class OnScikitLearn(PaperNet):
+    def _recipes(self, max_candidates, time_budget):
+        return [[mix_net_recipe(max_candidates, scikit_learn_mixture)]]
+
+
+def fitter(args):
+    rows = []
+    for name in args.tables:
+        split, paper = load(args.data, name, jittered=True), mixnet.paper.mix_net(random_state=0)
+        (ours, fast), (theirs, slow) = (
+            timed(lambda m=m, s=split: m.fit(s.train))
+            for m in (paper, OnScikitLearn(**paper.get_params()))
+        )
+        gain = ours.score(split.test) - theirs.score(split.test)
+        rows.append(
+            {
+                "table": name,
+                "ours": f"{fast:.1f} s",
+                "speed-up": f"{slow / fast:.0f}x",
+                "test gain, nats": f"{gain:+.2f}",
+            }
+        )
+    show("The paper's learner, against itself with scikit-learn as its mixture fitter", rows)
+
+
+def python_share(model, table):
+    """A fit's seconds, and the share of them spent outside the core's functions."""
+    from mixnet._core import gaussian, nodes
+
+    inside = [0.0]
+
+    def counted(kernel):
+        def call(*arguments):
+            result, seconds = timed(lambda: kernel(*arguments))
+            inside[0] += seconds
+            return result
+
+        return call
+
+    kernels = [
+        (m, n, k)
+        for m in (gaussian, nodes)
+        for n, k in vars(m).items()
+        if type(k) is type(gaussian.pack)
+    ]
+    for module, name, kernel in kernels:
+        setattr(module, name, counted(kernel))
+    _, whole = timed(lambda: model.fit(table))
+    for module, name, kernel in kernels:
+        setattr(module, name, kernel)
+    return whole, 1 - inside[0] / whole
+
+
+def shapes(args):
+    rows = []
+    for n, d, arities in ((12_671, 31, (2, 2, 3, 3, 3)), (111_456, 68, (3, 9, 81))):
+        seconds, share = python_share(
+            mixnet.paper.mix_net(random_state=0), network_table(n, d, arities)
+        )
+        rows.append(
+            {
+                "table": f"{n:,} x {d}",
+                "fit": f"{seconds:.1f} s",
+                "outside the kernels": f"{share:.0%}",
+            }
+        )
+    show("The paper's learner on generated tables of the paper's shapes", rows)
+
+
+def threads(args):
+    table, x = network_table(400_000, 12, (3, 4)), blobs(1_000_000, 6)
+    train = table[:10_000]
+    net = mixnet.MixNet(random_state=0, n_jobs=-1).fit(train)
+    mixture = mixnet.GaussianMixture(20, max_iter=20, tol=0, random_state=0)
+    jobs = {
+        "MixNet fit, 10,000 x 12": (
+            lambda j: mixnet.MixNet(random_state=0, n_jobs=j).fit(train),
+            1,
+        ),
+        "paper's fit, 10,000 x 12": (
+            lambda j: mixnet.paper.mix_net(random_state=0, n_jobs=j).fit(train),
+            2,
+        ),
+        "mixture fit, 1,000,000 x 6": (lambda j: mixture.set_params(n_jobs=j).fit(x), 2),
+        "mixture scores, 1,000,000 x 6": (
+            lambda j: mixture.set_params(n_jobs=j).score_samples(x),
+            5,
+        ),
+        "network scores, 400,000 x 12": (
+            lambda j: net.set_params(n_jobs=j).score_samples(table),
+            2,
+        ),
+    }
+    rows = []
+    for name, (job, repeats) in jobs.items():
+        one, two = (fastest(lambda j=j, job=job: job(j), repeats) for j in (1, 2))
+        rows.append(
+            {"job": name, "one thread": f"{one:.2f} s", "gain from two": f"{one / two:.2f}x"}
+        )
+    net.set_params(n_jobs=1)
+    row = table[:1]
+    rows.append(
+        {
+            "job": "network samples, 400,000 x 12",
+            "one thread": f"{fastest(lambda: net.sample(400_000), 1):.2f} s",
+        }
+    )
+    rows.append(
+        {
+            "job": "network score of one row",
+            "one thread": f"{fastest(lambda: net.score_samples(row), 50) * 1e3:.1f} ms",
+        }
+    )
+    show("Threads", rows)
+
+
+def growth(args):
+    x, table, rows = blobs(2_000_000, 4), network_table(500_000, 6, (3,)), []
+    mixture = mixnet.GaussianMixture(20, algorithm="exact", max_iter=10, tol=0, random_state=0)
+    chain = [(f"x{j}", f"x{j + 1}") for j in range(5)]
+    net = mixnet.MixNet(edges=chain, random_state=0)
+    for name, job, data in (
+        ("mixture fit", mixture.fit, x),
+        ("fit of a fixed graph", net.fit, table),
+        ("network scores", net.score_samples, table),
+    ):
+        small, large = (
+            fastest(lambda p=part, job=job: job(p), 1) for part in (data[: len(data) // 10], data)
+        )
+        rows.append({"job": f"{name}, to {len(data):,} rows", "time ratio": f"{large / small:.1f}"})
+    show("Ten times the rows", rows)
+
+
+def wide(args):
+    rows = []
+    for d in (125, 500):
+        table = network_table(1_000, d)
+        models = {
+            "paper's": mixnet.paper.mix_net(random_state=0),
+            "MixNet": mixnet.MixNet(random_state=0),
+        }
+        rows.append(
+            {"table": f"1,000 x {d}"}
+            | {
+                name: f"{timed(lambda m=m, t=table: m.fit(t))[1]:.0f} s"
+                for name, m in models.items()
+            }
+        )
+    show("Wide tables", rows)
+
+
+MEMORY = """
+import resource, mixnet, generated
+table = generated.network_table(5_000_000, 10)
+model = {}.fit(table)
+model.score_samples(table)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+"""
+
+
+def memory(args):
+    rows = []
+    for call in ("MixNet(n_jobs=2)", "paper.mix_net(n_jobs=2)", "GaussianMixture(20, n_jobs=2)"):
+        command = [sys.executable, "-c", MEMORY.format("mixnet." + call)]
+        peak, seconds = timed(
+            lambda c=command: float(subprocess.check_output(c, cwd=Path(__file__).parent))
+        )
+        rows.append({"model": call, "peak": f"{peak:.0f} MB", "time": f"{seconds:.0f} s"})
+    show("The whole process while it fits and scores 5,000,000 x 10, a table of 400 MB", rows)
+
+
+if __name__ == "__main__":
+    parts = {f.__name__: f for f in (fitter, shapes, threads, growth, wide, memory)}
+    arguments = options(__doc__, parts=parts, tables=True).parse_args()
+    warnings.simplefilter("ignore")
+    with threadpool_limits(1):
+        for part in arguments.parts:
+            parts[part](arguments)

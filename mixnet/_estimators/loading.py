@@ -1,0 +1,24 @@
+"""Opens a saved model as the estimator that saved it."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from mixnet._estimators.ensemble import MixNetEnsemble
+from mixnet._estimators.mix_net import MixNet
+from mixnet._estimators.paper_net import PaperNet
+from mixnet._saving.container import refusing
+from mixnet._saving.model_file import read_model
+
+_ESTIMATORS: dict[str, Any] = {c._saved_as: c for c in (MixNet, MixNetEnsemble, PaperNet)}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """The model that `save` wrote to this file. No code in the file is run.
+
+    Raises ValueError, with the reason, if the file is damaged or is from a newer release.
+    """
+    with refusing(os.fspath(path)):
+        saved = read_model(path)
+        return _ESTIMATORS[saved.estimator]._restored(saved)

@@ -1,0 +1,74 @@
+"""Writes and reads a schema: the labels, dtypes and levels of the user's table."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, get_args
+
+import numpy as np
+
+from mixnet._columns.cells import Storage
+from mixnet._columns.fields import Field, Levels, Numbers, SetAside
+from mixnet._columns.frames import Library
+from mixnet._columns.schema import MAX_COLUMNS, MAX_LEVELS, Schema
+from mixnet._saving.container import expect
+from mixnet._saving.scalars import from_json, to_json
+
+_DTYPE = re.compile(
+    r"object|bool|u?int\d\d?|float\d{2,3}|(datetime|timedelta)64\[\d{0,9}[a-zA-Z]{1,2}\]"
+)
+
+
+def write_schema(schema: Schema) -> dict[str, Any]:
+    return {"library": schema.library, "fields": [_write_field(field) for field in schema.fields]}
+
+
+def write_storage(s: Storage) -> list[Any]:
+    return [s.dtype, s.native, s.zone, to_json(s.categories), s.ordered]
+
+
+def _write_field(field: Field) -> dict[str, Any]:
+    common = {"label": to_json(field.label), "storage": write_storage(field.storage)}
+    if isinstance(field, Levels):
+        return common | {"levels": to_json(field.levels)}
+    return common | (
+        {"origin": field.origin} if isinstance(field, Numbers) else {"aside": field.kind}
+    )
+
+
+def read_schema(document: Any) -> Schema:
+    expect(document["library"] in get_args(Library), "its frame library is unknown")
+    expect(0 < len(document["fields"]) <= MAX_COLUMNS, "it has too many columns, or none")
+    schema = Schema(document["library"], tuple(map(_read_field, document["fields"])))
+    expect(len(set(schema.labels)) == len(schema.labels), "two columns have one label")
+    return schema
+
+
+def read_storage(document: Any) -> Storage:
+    dtype, native, zone, categories, ordered = document
+    categories = from_json(categories)
+    expect(
+        _DTYPE.fullmatch(dtype)
+        and np.dtype(dtype).itemsize
+        and isinstance(native, str)
+        and isinstance(zone, str | None)
+        and (categories is None or len(set(categories)) == len(categories)),
+        "a column's dtype is not valid",
+    )
+    return Storage(dtype, native, zone, categories, bool(ordered))
+
+
+def _read_field(document: Any) -> Field:
+    label, storage = from_json(document["label"]), read_storage(document["storage"])
+    if "levels" in document:
+        levels = tuple(from_json(document["levels"]))
+        expect(0 < len(set(levels)) == len(levels) <= MAX_LEVELS, "a column's levels are not valid")
+        np.array(levels, storage.dtype)  # raises if the dtype cannot hold them
+        return Levels(label, storage, levels)
+    if "origin" in document:
+        origin = document["origin"]
+        expect(type(origin) is int and abs(origin) < 2**63, "a column's origin is not valid")
+        expect(np.dtype(storage.dtype).kind in "fiumM", "a continuous column is not numeric")
+        return Numbers(label, storage, origin)
+    expect(document["aside"] in ("empty", "identifier"), "a column's kind is unknown")
+    return SetAside(label, storage, document["aside"])

@@ -1,0 +1,131 @@
+"""Searches the orders of the columns on a cheap score, for an order and hints at the parents.
+
+Moving a column to its best place reverses many edges at once, so it reaches colliders that a
+search by single edges misses (Teyssier and Koller 2005; Andrews et al. 2023).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixnet._parallel import Team
+from mixnet._structure.importances import BinnedImportances
+from mixnet._structure.lesson import Lesson
+from mixnet._structure.quick_score import ROWS, QuickScore, Score
+from mixnet._structure.rules import Plan, Rules
+from mixnet._types import BoolArray
+
+_HINTS = 4  # parents that the cheap score may give a child
+_NEIGHBOURS = 10
+_SWEEPS = 4
+_TIE = 1e-2  # gains this small count as none, so that rounding never picks a direction
+
+
+class _Orders:
+    def __init__(self, score: Score, rules: Rules, near: BoolArray) -> None:
+        self.score, self.rules = score, rules
+        self.pools = [
+            frozenset(np.flatnonzero(c).tolist())
+            for c in (near & rules.allowed & ~rules.required).T
+        ]
+        self._known: dict[tuple[int, frozenset[int]], tuple[float, frozenset[int]]] = {}
+
+    def family(self, child: int, before: set[int]) -> tuple[float, frozenset[int]]:
+        """The best parents among the columns before the child: grow greedily, then shrink."""
+        pool = self.pools[child] & before
+        if (child, pool) not in self._known:
+            parents = frozenset(self.rules.required_parents(child))
+            best = self.score(child, parents)
+            for growing in (True, False):
+                while not growing or len(parents) < min(_HINTS, self.rules.max_parents):
+                    moves = [
+                        parents ^ {j} for j in sorted(pool - parents if growing else pool & parents)
+                    ]
+                    move = max(moves, key=lambda m: self.score(child, m), default=parents)
+                    if not self.score(child, move) > best + _TIE:
+                        break
+                    parents, best = move, self.score(child, move)
+            self._known[child, pool] = max(best, -1e100), parents
+        return self._known[child, pool]
+
+    def moved(self, order: list[int], column: int) -> list[int]:
+        """The order with this column at the best place that the required edges allow."""
+        others, before = [j for j in order if j != column], set[int]()
+        totals, shift, own = [], 0.0, self.family(column, before)[0]
+        for j in others:
+            totals.append(own + shift)
+            if column in self.pools[j]:
+                shift += self.family(j, before)[0] - self.family(j, before | {column})[0]
+            before.add(j)
+            if j in self.pools[column]:
+                own = self.family(column, before)[0]
+        gains = np.array([*totals, own + shift])
+        now = gains[order.index(column)]
+        gains[: np.flatnonzero(self.rules.required[others, column]).max(initial=-1) + 1] = -np.inf
+        gains[
+            np.flatnonzero(self.rules.required[column, others]).min(initial=len(others)) + 1 :
+        ] = -np.inf
+        if not gains.max() > now + _TIE:
+            return order
+        others.insert(int((gains > gains.max() - _TIE / 2).argmax()), column)
+        return others
+
+    def total(self, order: list[int]) -> float:
+        return sum(self.family(child, set(order[:place]))[0] for place, child in enumerate(order))
+
+    def climb(self, order: list[int]) -> list[int]:
+        for _ in range(_SWEEPS):
+            start = order
+            for column in start:
+                order = self.moved(order, column)
+            if order == start:
+                break
+        return order
+
+
+def _start(rules: Rules, priority: np.ndarray) -> list[int]:
+    """An order that keeps the required edges, and takes the ready column of highest priority."""
+    waits, order = rules.required.sum(0), []
+    for _ in range(len(waits)):
+        order.append(int(np.where(waits == 0, priority, -np.inf).argmax()))
+        waits -= rules.required[order[-1]]
+        waits[order[-1]] = -1
+    return order
+
+
+@dataclass(frozen=True)
+class OrderPlanner:
+    max_candidates: int
+
+    def __call__(self, team: Team[Lesson]) -> list[Plan]:
+        lesson = team.shared
+        rules, score, rng = lesson.rules, QuickScore.of(lesson), lesson.rng(0)
+        d = len(rules.allowed)
+        closeness = np.maximum(BinnedImportances(score.bins, ROWS)(team), score.correlation_gains)
+        ranks = np.argsort(
+            np.argsort(-np.where(rules.allowed, closeness, -np.inf), 0, kind="stable"), 0
+        )
+        near = ranks < _NEIGHBOURS
+        orders = _Orders(score, rules, near | near.T)
+        # Discrete columns and early tiers start early. A small table can afford several starts.
+        lead = np.array([lesson.sample.arity(j) > 0 for j in range(d)]) - 2.0 * (
+            rules.allowed & ~rules.allowed.T
+        ).sum(0)
+        order: list[int] = []
+        for _ in range(int(np.clip(60 // d, 1, 5))):
+            found = orders.climb(_start(rules, lead + rng.random(d)))
+            order = (
+                found if not order or orders.total(found) > orders.total(order) + _TIE else order
+            )
+        plans = []
+        for place, child in enumerate(order):
+            hinted = orders.family(child, set(order[:place]))[1]
+            free = [
+                j for j in order[:place] if rules.allowed[j, child] and not rules.required[j, child]
+            ]
+            ranked = sorted((j not in hinted, ranks[j, child], j) for j in free)
+            candidates = tuple(j for *_, j in ranked[: self.max_candidates])
+            plans.append(Plan(child, candidates, tuple(j for j in candidates if j in hinted)))
+        return plans
