@@ -2,9 +2,28 @@
 
 from mixnet import _core as _core  # first, since it explains an import from the source folder
 from mixnet import datasets, paper
+from mixnet._config import __version__, show_config
 from mixnet._estimators.ensemble import MixNetEnsemble
+from mixnet._estimators.evidence import Between
 from mixnet._estimators.gaussian_mixture import GaussianMixture
+from mixnet._estimators.imputer import MixNetImputer
 from mixnet._estimators.loading import load
 from mixnet._estimators.mix_net import MixNet
+from mixnet._estimators.outliers import MixNetOutlierDetector
+from mixnet._estimators.supervised import MixNetClassifier, MixNetRegressor
 
-__all__ = ["GaussianMixture", "MixNet", "MixNetEnsemble", "datasets", "load", "paper"]
+__all__ = [
+    "Between",
+    "GaussianMixture",
+    "MixNet",
+    "MixNetClassifier",
+    "MixNetEnsemble",
+    "MixNetImputer",
+    "MixNetOutlierDetector",
+    "MixNetRegressor",
+    "__version__",
+    "datasets",
+    "load",
+    "paper",
+    "show_config",
+]

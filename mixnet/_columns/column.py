@@ -123,7 +123,7 @@ class Rows:
         """The rows at an increasing index."""
         return self if len(index) == len(self) else View(self, index)
 
-    def assign(self, j: int, index: IndexArray, values: FloatArray) -> None:
+    def assign(self, j: int, index: IndexArray | slice, values: FloatArray) -> None:
         self.values[j, index] = values
         for name in COORDINATES:
             self._known.pop((j, name), None)

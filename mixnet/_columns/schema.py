@@ -51,7 +51,7 @@ class Schema(Value):
             raise ValueError(
                 f"{use} names column {label!r}, which is left out of the model ({kind})."
             )
-        raise ValueError(f"{use} names column {label!r}, but the columns are {_some(self.labels)}.")
+        raise ValueError(f"{use} names column {label!r}, but the columns are {some(self.labels)}.")
 
     def align(self, frame: Frame, owner: str = "the model") -> list[Cells]:
         """The frame's columns in this order: by label, or by position when one side has none."""
@@ -62,15 +62,15 @@ class Schema(Value):
             if len(given) != len(self.fields):
                 raise ValueError(
                     f"X has {len(given)} features, but {owner} is expecting {len(self.fields)} "
-                    f"features as input: the columns {_some(self.labels)}."
+                    f"features as input: the columns {some(self.labels)}."
                 )
             return list(frame.columns)
         absent = [label for label in self.labels if label not in given]
         extra = [label for label in given if label not in self.labels]
         if absent or extra:
-            problems = [f"lacks the columns {_some(absent)}"] if absent else []
+            problems = [f"lacks the columns {some(absent)}"] if absent else []
             problems += (
-                [f"has columns that the model does not know: {_some(extra)}"] if extra else []
+                [f"has columns that the model does not know: {some(extra)}"] if extra else []
             )
             raise ValueError(f"the table {', and '.join(problems)}.")
         return [given[label] for label in self.labels]
@@ -111,7 +111,7 @@ class Schema(Value):
         return tuple(map(fit, self.modelled, values))
 
 
-def _some(labels: Sequence[Hashable]) -> str:
+def some(labels: Sequence[Hashable]) -> str:
     more = f" and {len(labels) - 12} more" if len(labels) > 12 else ""
     return f"{list(labels[:12])}{more}"
 
@@ -126,7 +126,7 @@ def infer_schema(
         for label in labels:
             if label not in frame.labels:
                 raise ValueError(
-                    f"{kind} names column {label!r}, but the columns are {_some(frame.labels)}."
+                    f"{kind} names column {label!r}, but the columns are {some(frame.labels)}."
                 )
             if forced.setdefault(label, kind) != kind:
                 raise ValueError(f"column {label!r} is in both discrete and continuous.")

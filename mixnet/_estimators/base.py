@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -20,8 +20,12 @@ from mixnet._columns.column import Sample
 from mixnet._columns.frames import Frame, read_frame
 from mixnet._columns.schema import Schema, infer_schema
 from mixnet._estimators import options
+from mixnet._estimators.evidence import ask
 from mixnet._estimators.graph_options import graph_rules
+from mixnet._estimators.posterior import Posterior
 from mixnet._inference.holes import cell_terms
+from mixnet._inference.marginals import marginal
+from mixnet._inference.questions import sample_given
 from mixnet._learning.learner import Learner, Recipe
 from mixnet._learning.recipes import default_recipe
 from mixnet._network.network import Network
@@ -32,6 +36,7 @@ from mixnet._types import FloatArray
 Pairs = Sequence[tuple[Hashable, Hashable]]
 
 _MOST_COUNTED_ROWS = 1_000_000
+_ENOUGH = 100  # effective samples
 
 
 def _progress_bar(results: Iterator[Any], total: int, stage: str) -> Iterable[Any]:
@@ -40,6 +45,16 @@ def _progress_bar(results: Iterator[Any], total: int, stage: str) -> Iterable[An
 
 def _late_progress_bar(results: Iterator[Any], total: int, stage: str) -> Iterable[Any]:
     return tqdm(results, desc=stage, total=total, delay=2, leave=False, disable=None)  # type: ignore[no-any-return]
+
+
+def _warn_if_poor(effective: float, enough: float) -> None:
+    if effective < enough:
+        warnings.warn(
+            f"this answer rests on only {effective:.0f} effective samples, so it is rough. The "
+            "evidence is very unlikely under the model; loosen it, or give less of it.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
 
 
 class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
@@ -66,12 +81,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         random_state: options.RandomState = None,
         verbose: bool | None = None,
     ) -> None:
-        self._keep(locals())
-
-    def _keep(self, arguments: dict[str, Any]) -> None:
-        """Store a constructor's arguments untouched, as scikit-learn requires."""
-        for name in self._get_param_names():
-            setattr(self, name, arguments[name])
+        options.keep(self, locals())
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -91,6 +101,10 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
         """Learn from a pandas, polars, pyarrow or NumPy table. `y` is ignored."""
+        return self._fit(read_frame(X), sample_weight)
+
+    def _fit(self, frame: Frame, sample_weight: Any, focus: Hashable = None) -> Self:
+        """`focus` labels a column whose node deserves more effort, since it will be predicted."""
         max_parents, max_candidates = (
             None if (value := getattr(self, name)) is None else options.whole_number(name, value, 0)
             for name in ("max_parents", "max_candidates")
@@ -102,12 +116,14 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         progress = (
             _late_progress_bar if self.verbose is None else _progress_bar if self.verbose else None
         )
-        schema, sample = self._encode_training(read_frame(X), sample_weight)
+        schema, sample = self._encode_training(frame, sample_weight)
         graph = {
             name: getattr(self, name)
             for name in ("edges", "required_edges", "forbidden_edges", "tiers")
         }
         rules = graph_rules(schema, max_parents, self._default_max_parents, **graph)
+        place = None if focus is None else schema.position(focus, "y")
+        rules = replace(rules, focus=place)
         results = [
             Learner(choices, rules, n_jobs, progress).learn(sample, int(rng.integers(2**63)))
             for choices in recipes
@@ -117,7 +133,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
                 f"time_budget={self.time_budget} cut the search for a mixture short, so the model "
                 "depends on this machine's speed. Raise time_budget to let it converge.",
                 ConvergenceWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         self._adopt(schema, tuple(network for network, _ in results))
         return self
@@ -149,10 +165,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
     def _adopt(self, schema: Schema, networks: tuple[Network, ...]) -> None:
         self._schema, self._networks = schema, networks
         self.kinds_ = {field.label: field.kind for field in schema.fields}
-        self.n_features_in_ = len(schema.fields)
-        self.__dict__.pop("feature_names_in_", None)
-        if all(isinstance(label, str) for label in schema.labels):
-            self.feature_names_in_ = np.array(schema.labels, object)
+        options.describe_features(self, schema.labels)
 
     def _encode(self, X: Any) -> tuple[Frame, FloatArray]:
         self._check_fitted()
@@ -217,10 +230,46 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
                 np.hstack(threads.run(terms, self._chunks(len(frame)))), frame
             )
 
-    def sample(self, n_samples: int = 1, *, random_state: options.RandomState = None) -> Any:
-        """Synthetic rows, in the kind of table that `fit` was given."""
+    def query(
+        self,
+        column: Hashable,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        do: Mapping[Any, Any] | None = None,
+        random_state: options.RandomState = None,
+    ) -> Posterior:
+        """The distribution of one column, after the interventions `do` and the evidence `given`.
+
+        `given` maps a column to a value, a set of levels or a `Between`; `do` maps it to a value.
+        """
+        self._check_fitted()
+        target, rng = self._schema.position(column, "query"), options.generator(random_state)
+        question = ask(self._schema, self._networks[0].columns, given, do)
+        if not np.isnan(question.row[target]):
+            raise ValueError(f"column {column!r} is asked about, but its value is already given.")
+        found = marginal(self._networks, question, target, rng)
+        _warn_if_poor(found.effective, _ENOUGH)
+        return Posterior(self._schema.modelled[target], found)
+
+    def sample(
+        self,
+        n_samples: int = 1,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        do: Mapping[Any, Any] | None = None,
+        random_state: options.RandomState = None,
+    ) -> Any:
+        """Synthetic rows, in the kind of table that `fit` had. `given` and `do` are as in `query`."""
         self._check_fitted()
         n, rng = options.whole_number("n_samples", n_samples, 0), options.generator(random_state)
+        question = ask(self._schema, self._networks[0].columns, given, do)
+        if not (given or do) or n == 0:
+            return self._schema.decode(self._ancestral(n, rng))
+        values, effective = sample_given(self._networks, question, n, rng)
+        _warn_if_poor(effective, max(min(n, _ENOUGH), n / 10))
+        return self._schema.decode(values)
+
+    def _ancestral(self, n: int, rng: np.random.Generator) -> FloatArray:
         values, parts = np.empty((len(self._schema.modelled), n)), self._chunks(n)
 
         def draw(task: tuple[slice, np.random.Generator]) -> None:
@@ -233,7 +282,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
         with Threads(options.jobs(self.n_jobs)) as threads:
             threads.run(draw, list(zip(parts, rng.spawn(len(parts)), strict=True)))
-        return self._schema.decode(values)
+        return values
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to a file that `mixnet.load` reads."""

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 from mixnet._columns.schema import Schema
 from mixnet._estimators.base import Pairs, TableModel
 from mixnet._estimators.mix_net import MixNet
-from mixnet._estimators.options import RandomState, whole_number
+from mixnet._estimators.options import RandomState, keep, whole_number
 from mixnet._learning.learner import Recipe
 from mixnet._network.network import Network
 
@@ -42,7 +42,7 @@ class MixNetEnsemble(TableModel):
         random_state: RandomState = None,
         verbose: bool | None = None,
     ) -> None:
-        self._keep(locals())
+        keep(self, locals())
 
     def _recipes(self, max_candidates: int | None, time_budget: float) -> list[list[Recipe]]:
         count = whole_number("n_networks", self.n_networks, 1)

@@ -6,12 +6,26 @@ import os
 from typing import Any
 
 from mixnet._estimators.ensemble import MixNetEnsemble
+from mixnet._estimators.imputer import MixNetImputer
 from mixnet._estimators.mix_net import MixNet
+from mixnet._estimators.outliers import MixNetOutlierDetector
 from mixnet._estimators.paper_net import PaperNet
+from mixnet._estimators.supervised import MixNetClassifier, MixNetRegressor
 from mixnet._saving.container import refusing
 from mixnet._saving.model_file import read_model
 
-_ESTIMATORS: dict[str, Any] = {c._saved_as: c for c in (MixNet, MixNetEnsemble, PaperNet)}
+_ESTIMATORS: dict[str, Any] = {
+    c._saved_as: c
+    for c in (
+        MixNet,
+        MixNetEnsemble,
+        PaperNet,
+        MixNetImputer,
+        MixNetClassifier,
+        MixNetRegressor,
+        MixNetOutlierDetector,
+    )
+}
 
 
 def load(path: str | os.PathLike[str]) -> Any:

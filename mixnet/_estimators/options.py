@@ -1,4 +1,4 @@
-"""Checks the options that several estimators share."""
+"""Stores and checks the options that several estimators share."""
 
 from __future__ import annotations
 
@@ -12,6 +12,19 @@ import numpy as np
 from mixnet._types import FloatArray
 
 RandomState = int | np.random.Generator | np.random.RandomState | None
+
+
+def keep(estimator: Any, arguments: dict[str, Any]) -> None:
+    """Store a constructor's arguments untouched, as scikit-learn requires."""
+    for name in arguments.keys() - {"self", "__class__"}:
+        setattr(estimator, name, arguments[name])
+
+
+def describe_features(estimator: Any, labels: list[Hashable]) -> None:
+    estimator.n_features_in_ = len(labels)
+    vars(estimator).pop("feature_names_in_", None)
+    if all(isinstance(label, str) for label in labels):
+        estimator.feature_names_in_ = np.array(labels, object)
 
 
 def whole_number(name: str, value: Any, least: int) -> int:

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 from mixnet._columns.schema import MAX_COLUMNS
 from mixnet._estimators.base import Pairs
 from mixnet._estimators.mix_net import MixNet
-from mixnet._estimators.options import RandomState
+from mixnet._estimators.options import RandomState, keep
 from mixnet._learning.learner import Recipe
 from mixnet._learning.recipes import PAPER_RECIPES
 
@@ -35,7 +35,7 @@ class PaperNet(MixNet):
         random_state: RandomState = None,
         verbose: bool | None = None,
     ) -> None:
-        self._keep(locals())
+        keep(self, locals())
 
     def _recipes(self, max_candidates: int | None, time_budget: float) -> list[list[Recipe]]:
         if self.learner not in PAPER_RECIPES:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from mixnet._columns.column import Continuous
+from mixnet._columns.column import Continuous, Rows
 from mixnet._columns.fields import UNSEEN
-from mixnet._inference.particles import batches, sample_particles
+from mixnet._inference.particles import Particles, batches, sample_particles
+from mixnet._inference.row_random import RowRandom
 from mixnet._inference.unknowns import find_unknowns
 from mixnet._network.network import Network
-from mixnet._types import BoolArray, FloatArray
+from mixnet._types import BoolArray, FloatArray, IndexArray
 
 PARTICLES = 256
 _POOR = 24  # effective samples under which a row is tried again
@@ -26,39 +28,76 @@ def without_unseen(network: Network, values: FloatArray) -> tuple[FloatArray, Bo
     return np.where(unseen, np.nan, values), unseen
 
 
-def cell_terms(network: Network, values: FloatArray) -> FloatArray:
-    """Each cell's share of its row's log density, with the holes integrated out; 0 for a hole."""
-    values, unseen = without_unseen(network, values)
-    holes = np.isnan(values)
-    if not holes.any():
-        return network.terms(values)
-    terms, complete = np.zeros(values.shape), ~holes.any(0)
-    terms[:, complete] = network.terms(np.ascontiguousarray(values[:, complete]))
-    rows = np.flatnonzero(~complete)
-    for count in (PARTICLES, PARTICLES * _RETRY_FACTOR):
+def _weighed(
+    network: Network, values: FloatArray, counts: tuple[int, ...], random: RowRandom | None
+) -> Iterator[tuple[IndexArray, Particles]]:
+    """Batches of rows and their particles. A poor row comes again, with the next count."""
+    rows, holes = np.arange(values.shape[1]), np.isnan(values)
+    for count in counts:
         if not len(rows):
-            break
+            return
         unknowns = find_unknowns(network, holes[:, rows], ~holes[:, rows])
         poor = unknowns.latent.sum(0) <= _RETRY_HOLES
         for part, need in batches(network, unknowns, count):
-            particles = sample_particles(network, values[:, rows[part]], unknowns.take(part), need)
-            terms[:, rows[part]] = particles.terms
-            poor[part] &= particles.effective_samples() < _POOR
+            index = rows[part]
+            shifts = None if random is None else random.take(index)
+            particles = sample_particles(
+                network, values[:, index], unknowns.take(part), need, shifts, {}
+            )
+            poor[part] &= particles.effective_samples().min(0, initial=np.inf) < _POOR
+            yield index, particles
         rows = rows[poor]
+
+
+def cell_terms(network: Network, values: FloatArray) -> FloatArray:
+    """Each cell's share of its row's log density, with the holes integrated out; 0 for a hole."""
+    values, unseen = without_unseen(network, values)
+    complete = ~np.isnan(values).any(0)
+    if complete.all():
+        return network.terms(values)
+    terms, rows = np.zeros(values.shape), np.flatnonzero(~complete)
+    terms[:, complete] = network.terms(np.ascontiguousarray(values[:, complete]))
+    counts = PARTICLES, PARTICLES * _RETRY_FACTOR
+    for index, particles in _weighed(network, values[:, rows], counts, None):
+        terms[:, rows[index]] = particles.terms
     # Ten times rarer than a level that was seen once.
     return np.where(unseen, math.log(0.1 / (network.n_rows + 1)), terms)
 
 
 def draw_holes(
-    network: Network, values: FloatArray, count: int, draws: int, rng: np.random.Generator
-) -> FloatArray:
-    """Draws of each row given its observed cells, (columns, rows, draws), from `count` particles."""
-    holes = np.isnan(values)
-    unknowns = find_unknowns(network, holes, ~holes)
-    result = np.empty((*values.shape, draws))
-    for part, need in batches(network, unknowns, count):
-        particles = sample_particles(network, values[:, part], unknowns.take(part), need, rng)
-        drawn = particles.resampled(draws, rng).reshape(len(values), -1)
-        network.complete(drawn, rng.random(drawn.shape))
-        result[:, part] = drawn.reshape(len(values), -1, draws)
-    return result
+    network: Network,
+    values: FloatArray,
+    draws: int,
+    random: RowRandom,
+    counts: tuple[int, ...] = (PARTICLES, PARTICLES * _RETRY_FACTOR),
+) -> tuple[FloatArray, FloatArray]:
+    """Draws of each row given its observed cells, (columns, rows, draws), and the log density of
+    those cells. A level that training never saw counts as a hole."""
+    values, _ = without_unseen(network, values)
+    drawn, evidence = np.empty((*values.shape, draws)), np.empty(values.shape[1])
+    for index, particles in _weighed(network, values, counts, random):
+        drawn[:, index] = particles.resampled(draws, random.take(index))
+        evidence[index] = particles.log_evidence
+    draw_the_rest(network, values, drawn, random)
+    return drawn, evidence
+
+
+def draw_the_rest(
+    network: Network, values: FloatArray, drawn: FloatArray, random: RowRandom
+) -> None:
+    """Fill what is still NaN in `drawn`: the cells with no evidence below them."""
+    draws, holes = drawn.shape[2], np.isnan(values)
+    base, rows = Rows(network.columns, values), Rows(network.columns, drawn.reshape(len(drawn), -1))
+    for node in network.nodes:
+        j, column = node.child, network.columns[node.child]
+        empty, varies = np.isnan(drawn[j, :, 0]), holes[list(node.parents)].any(0)
+        if len(index := np.flatnonzero(empty & ~varies)):  # one law serves all of a row's draws
+            law = node.law(base.some(index)).take(np.repeat(np.arange(len(index)), draws))
+            uniform = random.take(index).stream(2, j).stratified(draws)
+            drawn[j, index] = law.draw(uniform.ravel()).reshape(-1, draws)
+        if len(index := np.flatnonzero(empty & varies)):
+            law = node.law(rows.some((index[:, None] * draws + np.arange(draws)).ravel()))
+            uniform = random.take(index).stream(2, j).stratified(draws)
+            drawn[j, index] = law.draw(uniform.ravel()).reshape(-1, draws)
+        if isinstance(column, Continuous):
+            drawn[j, holes[j]] = column.recording.confine(drawn[j, holes[j]])

@@ -8,6 +8,7 @@ right when the evidence says little, and the guide when it says much.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -16,42 +17,54 @@ from scipy.stats import qmc
 
 from mixnet._columns.column import Rows
 from mixnet._core import nodes
+from mixnet._inference.row_random import RowRandom
 from mixnet._inference.unknowns import Unknowns
 from mixnet._network.guide import Proposer
 from mixnet._network.network import Network
-from mixnet._nodes.laws import Law, Node, log_probs
+from mixnet._nodes.laws import Node, log_probs
+from mixnet._nodes.restrictions import NEVER, Restriction, draw_within
 from mixnet._parallel import checkpoint
 from mixnet._types import FloatArray, IndexArray
 
 _NODE_SHARE = 0.375  # of the draws
-_NEVER = -1e300
 
 
 @dataclass(frozen=True)
 class Particles:
     values: FloatArray  # (columns, rows, particles); a hole that is not latent stays NaN
     log_weights: FloatArray  # (groups, rows, particles)
-    terms: FloatArray  # (columns, rows): log P(cell | the evidence before it in the graph's order)
+    terms: FloatArray  # (columns, rows): log P(cell | the evidence before it in the graph)
     unknowns: Unknowns
 
+    @property
+    def log_evidence(self) -> FloatArray:
+        return sum(self.terms, np.zeros(self.terms.shape[1]))
+
     def effective_samples(self) -> FloatArray:
-        """Of each row's worst sampled group; inf if all were enumerated."""
+        """(columns, rows): of the group that each node's factor is in; inf if it is exact."""
         groups, n, count = self.log_weights.shape
         flat = self.log_weights.reshape(-1, count)
         sizes = np.exp(2 * nodes.log_sum(flat) - nodes.log_sum(2 * flat)).reshape(groups, n)
         each = np.take_along_axis(sizes, np.maximum(self.unknowns.group, 0), 0)
-        return np.where(self.unknowns.cases > count, each, np.inf).min(0)  # type: ignore[no-any-return]
+        return np.where(self.unknowns.cases > count, each, np.inf)
 
-    def resampled(self, draws: int, rng: np.random.Generator) -> FloatArray:
+    def resampled(self, draws: int, random: RowRandom) -> FloatArray:
         """Equally weighted draws, (columns, rows, draws), by systematic resampling of each group."""
         groups, n, count = self.log_weights.shape
-        flat = self.log_weights.reshape(-1, count)
-        ends = np.cumsum(np.exp(flat - nodes.log_sum(flat)[:, None]), axis=1)
-        reached = np.floor(ends / ends[:, -1:] * draws + rng.random((len(flat), 1)) * (1 - 1e-9))
-        copies = np.diff(reached.astype(np.int64), prepend=0).ravel()
-        picks = np.repeat(np.tile(np.arange(count), len(flat)), copies).reshape(groups, n, draws)
-        picks = rng.permuted(picks, axis=2)[np.maximum(self.unknowns.group, 0), np.arange(n)]
-        return np.take_along_axis(self.values, picks, 2)
+        if count == 1:
+            return np.repeat(self.values, draws, axis=2)
+        picks = np.empty((groups, n, draws), np.int64)
+        for group, log_weights in enumerate(self.log_weights):
+            ends = np.cumsum(np.exp(log_weights - log_weights.max(1, keepdims=True)), axis=1)
+            offsets = random.stream(0, group).uniform(1) * (1 - 1e-9)
+            copies = np.diff((ends / ends[:, -1:] * draws + offsets).astype(np.int64), prepend=0)
+            ordered = np.repeat(np.tile(np.arange(count), n), copies.ravel()).reshape(n, draws)
+            picks[group] = np.take_along_axis(
+                ordered, random.stream(1, group).permutations(draws), 1
+            )
+        return np.take_along_axis(
+            self.values, picks[np.maximum(self.unknowns.group, 0), np.arange(n)], 2
+        )
 
 
 @lru_cache(8)
@@ -66,9 +79,11 @@ class _Sampler:
         values: FloatArray,
         unknowns: Unknowns,
         count: int,
-        rng: np.random.Generator | None,
+        random: RowRandom | None,
+        restrictions: Mapping[int, Restriction],
     ) -> None:
-        self.network, self.unknowns, self.count, self.rng = network, unknowns, count, rng
+        self.unknowns, self.count = unknowns, count
+        self.random, self.restrictions = random, restrictions
         self.base = Rows(network.columns, values)
         self.rows = Rows(network.columns, np.repeat(values, count, axis=1))
         self.enumerated = unknowns.cases <= count
@@ -84,16 +99,19 @@ class _Sampler:
     def visit(self, node: Node) -> None:
         j, unknowns = node.child, self.unknowns
         latent, grouped = unknowns.latent[j], unknowns.group[j] >= 0
-        if len(index := np.flatnonzero(~grouped & ~np.isnan(self.base.values[j]))):
+        if len(index := np.flatnonzero(~np.isnan(self.base.values[[j, *node.parents]]).any(0))):
             self.terms[j, index] = log_probs(node, self.base.some(index))
         if len(index := np.flatnonzero(latent & self.enumerated[j])):
             digits = np.arange(self.count) // unknowns.place[j, index, None] % self.rows.arity(j)
             self.rows.assign(j, self._flat(index), digits.ravel())
+            if j in self.restrictions:
+                allowed = self.restrictions[j].holds(digits)
+                self.log_weights[unknowns.group[j, index], index] += np.where(allowed, 0, NEVER)
         if len(index := np.flatnonzero(latent & ~self.enumerated[j])):
             self.log_weights[unknowns.group[j, index], index] += self._draw(node, index)
         if len(index := np.flatnonzero(grouped & (~latent | self.enumerated[j]))):
             self.log_weights[unknowns.group[j, index], index] += self._weigh(node, index)
-        if len(index := np.flatnonzero(grouped & ~latent)):
+        if len(index := np.flatnonzero(grouped & (~latent | (j in self.restrictions)))):
             self._account(j, index)
 
     def _flat(self, index: IndexArray) -> IndexArray:
@@ -101,7 +119,7 @@ class _Sampler:
 
     def _weigh(self, node: Node, index: IndexArray) -> FloatArray:
         live = np.arange(self.count) < self.unknowns.cases[node.child, index, None]
-        result = np.full(live.shape, _NEVER / len(self.terms))
+        result = np.full(live.shape, NEVER)
         result[live] = log_probs(node, self.rows.some(self._flat(index)[live.ravel()]))
         return result
 
@@ -109,16 +127,22 @@ class _Sampler:
         """Draw the cell, and return log(node's probability / proposal's probability)."""
         j, flat = node.child, self._flat(index)
         uniform = _even_points(len(self.terms), self.count)[self.drawn[index]]
-        if self.rng is not None:
-            uniform = (uniform + self.rng.random((len(index), 1))) % 1
+        if self.random is not None:
+            uniform = (uniform + self.random.take(index).stream(3, j).uniform(1)) % 1
         self.drawn[index] += 1
         own, guided = node.law(self.rows.some(flat)), self.proposer.law(j, index)
-        values = _draw_from_either(own, guided, uniform.ravel())
+        # The first part of the unit interval goes to the node, and the rest to the guide.
+        place, restriction = uniform.ravel() - _NODE_SHARE, self.restrictions.get(j)
+        rest = np.where(place < 0, place / _NODE_SHARE + 1, place / (1 - _NODE_SHARE))
+        first, own_mass = draw_within(own, restriction, rest)
+        second, guided_mass = draw_within(guided, restriction, rest)
+        values = np.where(place < 0, first, second)
         self.proposer.observe(j, index, guided, values)
         self.rows.assign(j, flat, values)
-        ratio = guided.log_prob(values) - own.log_prob(values)
+        ratio = guided.log_prob(values) - guided_mass - own.log_prob(values) + own_mass
         share = _NODE_SHARE + (1 - _NODE_SHARE) * np.exp(np.clip(ratio, -600, 600))
-        return -(np.log(share) + np.maximum(ratio - 600, 0)).reshape(len(index), -1)  # type: ignore[no-any-return]
+        log_weights: FloatArray = own_mass - np.log(share) - np.maximum(ratio - 600, 0)
+        return log_weights.reshape(len(index), -1)
 
     def _account(self, j: int, index: IndexArray) -> None:
         """Give the cell the change in its group's evidence, so that the terms sum to the whole."""
@@ -134,21 +158,16 @@ class _Sampler:
         self.log_totals[group, index] = total
 
 
-def _draw_from_either(own: Law, guided: Law, uniform: FloatArray) -> FloatArray:
-    first = uniform < _NODE_SHARE
-    rest = np.where(first, uniform / _NODE_SHARE, (uniform - _NODE_SHARE) / (1 - _NODE_SHARE))
-    return np.where(first, own.draw(rest), guided.draw(rest))
-
-
 def sample_particles(
     network: Network,
     values: FloatArray,
     unknowns: Unknowns,
     count: int,
-    rng: np.random.Generator | None = None,
+    random: RowRandom | None,
+    restrictions: Mapping[int, Restriction],
 ) -> Particles:
-    """`count` is a power of two. Without `rng`, a row's result depends on that row alone."""
-    sampler = _Sampler(network, values, unknowns, count, rng)
+    """`count` is a power of two. `random` shifts the evenly spread points of each row."""
+    sampler = _Sampler(network, values, unknowns, count, random, restrictions)
     for node in network.nodes:
         checkpoint()
         sampler.visit(node)
@@ -158,7 +177,9 @@ def sample_particles(
 
 def batches(network: Network, unknowns: Unknowns, count: int) -> list[tuple[IndexArray, int]]:
     """Rows that can go through together in bounded memory, and the particles that they need."""
-    needs = 2 ** np.ceil(np.log2(np.minimum(unknowns.cases.max(0), count))).astype(np.int64)
+    needs = 2 ** np.ceil(np.log2(np.minimum(unknowns.cases.max(0, initial=1), count))).astype(
+        np.int64
+    )
     most = int(unknowns.latent.sum(0).max()) + 2
     limit = max(1, 4_000_000 // (network.guide.mixture.k * most * most))
     result = []

@@ -27,6 +27,12 @@ class Unknowns:
     def take(self, index: IndexArray) -> Unknowns:
         return Unknowns(*(a[:, index] for a in (self.latent, self.group, self.cases, self.place)))
 
+    def only(self, members: BoolArray) -> Unknowns:
+        """Without the groups that lie outside these columns."""
+        keep = members[:, None]
+        group, cases = np.where(keep, self.group, -1), np.where(keep, self.cases, 1.0)
+        return Unknowns(self.latent & keep, group, cases, self.place)
+
 
 def find_unknowns(network: Network, holes: BoolArray, evidence: BoolArray) -> Unknowns:
     """`evidence` marks the cells whose factors count: those observed, or held to a range."""

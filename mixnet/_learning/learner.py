@@ -10,6 +10,7 @@ import numpy as np
 from mixnet._columns.column import Sample
 from mixnet._inference.guide_fit import fill_from_guide, fit_guide
 from mixnet._inference.holes import draw_holes
+from mixnet._inference.row_random import RowRandom
 from mixnet._network.guide import Guide
 from mixnet._network.network import Network
 from mixnet._nodes.laws import Node
@@ -87,13 +88,12 @@ def _follow(recipe: Recipe, workers: Team[Lesson], guide: Guide) -> Network:
 def _refill(network: Network, sample: Sample, rng: np.random.Generator, threads: Threads) -> Sample:
     values = sample.values.copy()
     incomplete = np.flatnonzero(np.isnan(values).any(0))
-    parts = [incomplete[part] for part in blocks(len(incomplete), _REFILL_ROWS)]
+    random = RowRandom.fresh(len(incomplete), rng)
 
-    def fill(task: tuple[np.ndarray, np.random.Generator]) -> None:
-        index, stream = task
-        values[:, index] = draw_holes(network, values[:, index], _REFILL_PARTICLES, 1, stream)[
-            ..., 0
-        ]
+    def fill(part: slice) -> None:
+        index = incomplete[part]
+        drawn, _ = draw_holes(network, values[:, index], 1, random.take(part), (_REFILL_PARTICLES,))
+        values[:, index] = drawn[..., 0]
 
-    threads.run(fill, list(zip(parts, rng.spawn(len(parts)), strict=True)))
+    threads.run(fill, blocks(len(incomplete), _REFILL_ROWS))
     return Sample(sample.columns, values, sample.weights)

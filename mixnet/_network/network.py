@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +10,30 @@ import numpy as np
 from mixnet._columns.column import Column, Continuous, Rows
 from mixnet._network.guide import Guide
 from mixnet._nodes.laws import Node, log_probs
-from mixnet._types import Edge, FloatArray
+from mixnet._types import Edge, FloatArray, IndexArray
 from mixnet._value import Value
+
+
+@dataclass(frozen=True)
+class _Set:
+    """A column that was set from outside: it has no parents, and its value is certain."""
+
+    child: int
+    parents: tuple[int, ...] = ()
+    n_parameters: int = 0
+    law_size: int = 1
+
+    def law(self, rows: Rows) -> _Set:
+        return self
+
+    def take(self, index: IndexArray) -> _Set:
+        return self
+
+    def log_prob(self, values: FloatArray) -> FloatArray:
+        return np.zeros(len(values))
+
+    def draw(self, uniform: FloatArray) -> FloatArray:
+        raise AssertionError("a column that was set is never a hole")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +53,20 @@ class Network(Value):
         return sum(node.n_parameters for node in self.nodes)
 
     @cached_property
+    def law_size(self) -> int:
+        """About how many numbers it takes to work on one row."""
+        return max((node.law_size for node in self.nodes), default=1) + 3 * len(self.columns)
+
+    @property
     def chunk_rows(self) -> int:
         """How many rows to work on at a time, so that a chunk stays near the cache."""
-        widest = max((node.law_size for node in self.nodes), default=1)
-        return int(np.clip(2_000_000 // (widest + 3 * len(self.columns)), 64, 8192))
+        return int(np.clip(2_000_000 // self.law_size, 64, 8192))
+
+    def intervened(self, columns: frozenset[int]) -> Network:
+        """With these columns cut off from their parents. Rows must then give their values."""
+        return replace(
+            self, nodes=tuple(_Set(n.child) if n.child in columns else n for n in self.nodes)
+        )
 
     def terms(self, values: FloatArray) -> FloatArray:
         """log P(column | parents) for complete rows, shaped like `values`: (columns, rows)."""

@@ -72,8 +72,19 @@ class Buckets:
     def draw(self, uniform: FloatArray) -> FloatArray:
         index, rest = choose(self._shares()[1], uniform)
         z = np.interp(index - 1 + rest, np.arange(len(self.edges)), self.edges)
-        z += np.tan(np.pi / 2 * rest) * ((index == len(self.edges)) * 1.0 - (index == 0))
+        z += np.where(index == len(self.edges), np.tan(np.pi / 2 * rest), 0)
+        z -= np.where(index == 0, np.tan(np.pi / 2 * (1 - rest)), 0)
         return self.column.recording.snap(self.column.plain.inverse(z))
+
+    def take(self, index: IndexArray) -> Buckets:
+        return Buckets(self.buckets.take(index), self.edges, self.column)
+
+    def cdf(self, value: float) -> FloatArray:
+        z = self.column.plain(np.array([value]))[0]
+        below = 1 - np.arctan(max(self.edges[0] - z, 0)) * 2 / np.pi
+        above = np.arctan(max(z - self.edges[-1], 0)) * 2 / np.pi
+        inner = np.clip((z - self.edges[:-1]) / np.diff(self.edges), 0, 1)
+        return np.exp(self._shares()[1]) @ np.array([below, *inner, above])
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,9 @@ class Law(Protocol):
     def draw(self, uniform: FloatArray) -> FloatArray:
         """One recordable value a row. Evenly spread uniforms give evenly spread values."""
 
+    def take(self, index: IndexArray) -> Law:
+        """The law of these rows."""
+
 
 class Node(Protocol):
     @property
@@ -59,6 +62,9 @@ class Categorical:
     def draw(self, uniform: FloatArray) -> FloatArray:
         return choose(self.logits, uniform)[0].astype(np.float64)
 
+    def take(self, index: IndexArray) -> Categorical:
+        return Categorical(self.logits[index])
+
     def log_probabilities(self) -> FloatArray:
         return self.logits - nodes.log_sum(self.logits)[:, None]
 
@@ -91,6 +97,9 @@ class WarpedMixture:
         _, mean, log_scale = self.parameters[np.arange(len(uniform)), :, component].T
         z = mean + np.exp(log_scale) * ndtri(rest)
         return self.column.recording.snap(self.column.warp(self.coordinate).inverse(z))
+
+    def take(self, index: IndexArray) -> WarpedMixture:
+        return WarpedMixture(self.parameters[index], self.column, self.coordinate)
 
     def normal_scores(self, z: FloatArray) -> FloatArray:
         """Each z's place in its row's mixture, as a standard normal deviate."""

@@ -132,7 +132,9 @@ class Effort:
     rate: float
 
     @classmethod
-    def for_rows(cls, n: int) -> Effort:
+    def for_rows(cls, n: int, thorough: bool = False) -> Effort:
+        if thorough:
+            return cls(8, 128, max(1.0, min(120, 6e6 / n)), 64 if n < 6_000 else 128, 0.015)
         epochs = max(1.0, min(30, 2.5e6 / n))
         if n < 6_000:
             return cls(3, 32, epochs, 32 if n < 1_500 else 64, 0.015)
@@ -225,9 +227,10 @@ def fit_regression(
     coordinate: Coordinate,
     decay: float,
     rng: np.random.Generator,
+    effort: Effort | None = None,
 ) -> Regression:
     """AdamW on the conditional likelihood, at a rate that warms up and then falls to zero."""
-    effort = Effort.for_rows(len(sample))
+    effort = effort or Effort.for_rows(len(sample))
     shape = Shape.of(sample, child, parents, effort.hidden, effort.components)
     head = next(_interleaved(sample))
     training = _Training(head, child, parents, coordinate, shape)

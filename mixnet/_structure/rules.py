@@ -16,6 +16,7 @@ class Rules:
     allowed: BoolArray  # [parent, child]
     required: BoolArray  # [parent, child]; acyclic, and within `allowed`
     max_parents: int  # required edges may exceed it
+    focus: int | None = None  # a column that will be predicted, and deserves a larger node
 
     def required_parents(self, child: int) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.required[:, child]).tolist())

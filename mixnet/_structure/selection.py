@@ -144,7 +144,11 @@ class _Choice:
             best = max(
                 best, self.judge(replace(best.design, coordinate=other)), key=lambda t: t.mean
             )
-        return self._tuned(best)
+        best = self._tuned(best)
+        if self.plan.child == self.lesson.rules.focus:
+            larger = self.judge(replace(best.design, thorough=True))
+            best = max(best, self._tuned(larger), key=lambda t: t.mean)
+        return best
 
     def _counts_suffice(self, parents: tuple[int, ...], rival: Trial) -> bool:
         """Whether a discrete child's table leaves nothing unexplained, and has rows to spare."""
@@ -152,13 +156,14 @@ class _Choice:
         return parents == rival.design.parents and 0 < 50 * cells < self.score.n
 
     def _tuned(self, best: Trial) -> Trial:
+        start = best
         for factor in (_DECAY_STEP, 1 / _DECAY_STEP):
             for _ in range(2):
                 trial = self.judge(replace(best.design, decay=best.design.decay * factor))
                 if trial.mean <= best.mean:
                     break
                 best = trial
-            if best.design.decay != _DECAY:
+            if best is not start:
                 break
         return best
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mixnet._columns.column import Coordinate, Sample
 from mixnet._nodes.laws import Node, log_probs
-from mixnet._nodes.regression_fit import fit_linear, fit_regression
+from mixnet._nodes.regression_fit import Effort, fit_linear, fit_regression
 from mixnet._nodes.table_fit import SearchedMixture, TableFitter
 from mixnet._structure.ablation import scrambled_scores
 from mixnet._structure.lesson import Lesson
@@ -30,12 +30,16 @@ class Design:
     parents: tuple[int, ...]
     coordinate: Coordinate
     decay: float = 0.0
+    thorough: bool = False
 
     def fit(self, sample: Sample, child: int, time_budget: float, rng: np.random.Generator) -> Node:
         if self.form == "linear":
             return fit_linear(sample, child, self.parents, self.coordinate)
         if self.form == "regression":
-            return fit_regression(sample, child, self.parents, self.coordinate, self.decay, rng)
+            effort = Effort.for_rows(len(sample), self.thorough)
+            return fit_regression(
+                sample, child, self.parents, self.coordinate, self.decay, rng, effort
+            )
         if sample.split((child, *self.parents))[0]:
             sample = sample.at_most(_TABLE_ROWS, rng)
         fitter = TableFitter(SearchedMixture(time_budget), self.coordinate)

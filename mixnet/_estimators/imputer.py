@@ -1,0 +1,100 @@
+"""Fills the holes in a table."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+
+from mixnet._columns.cells import Cells, boxed
+from mixnet._columns.fields import Levels, Numbers, SetAside
+from mixnet._columns.frames import Frame, build_frame, read_frame
+from mixnet._estimators import options
+from mixnet._estimators.task import DRAWS, Task, typical
+from mixnet._inference.row_random import RowRandom
+from mixnet._types import FloatArray
+
+
+class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: ignore[misc]
+    """Fills each missing cell from its distribution given the rest of its row.
+
+    Observed cells are never changed. Columns that the network sets aside keep their holes.
+    With `n_networks` above 1 the model is an ensemble; the other options are `MixNet`'s.
+
+    Attributes
+    ----------
+    network_ : MixNet or MixNetEnsemble
+    """
+
+    _saved_as = "MixNetImputer"
+
+    def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
+        self._adopt(self._unfitted()._fit(read_frame(X), sample_weight))
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """X with the mean in each continuous hole, and the likeliest level in each discrete one."""
+        frame, values = self._encode(X)
+        rows = np.flatnonzero(np.isnan(values).any(0))
+        arities = [len(f.levels) if isinstance(f, Levels) else 0 for f in self._inputs.modelled]
+
+        def fill(part: slice) -> FloatArray:
+            chunk = values[:, rows[part]]
+            drawn = self._draws(chunk, DRAWS, RowRandom.from_content(chunk))
+            return np.column_stack(list(map(typical, drawn, arities)))
+
+        if len(rows):
+            values[:, rows] = self._by_chunk(fill, len(rows), DRAWS).T
+        return self._filled(frame, values)
+
+    def sample(
+        self, X: Any, n_imputations: int = 5, *, random_state: options.RandomState = None
+    ) -> list[Any]:
+        """Copies of X with the holes of each row drawn together, for multiple imputation."""
+        frame, values = self._encode(X)
+        count = options.whole_number("n_imputations", n_imputations, 1)
+        random = RowRandom.fresh(len(frame), options.generator(random_state))
+        rows, copies = np.flatnonzero(np.isnan(values).any(0)), np.repeat(values[None], count, 0)
+
+        def draw(part: slice) -> FloatArray:
+            # Draws are stratified; a few out of many are as good as independent.
+            drawn = self._draws(values[:, rows[part]], max(DRAWS, 4 * count), random.take(part))
+            return drawn[..., :count].transpose(1, 0, 2)
+
+        if len(rows):
+            copies[:, :, rows] = self._by_chunk(draw, len(rows), max(DRAWS, 4 * count)).T
+        return [self._filled(frame, copy) for copy in copies]
+
+    def _filled(self, frame: Frame, values: FloatArray) -> Any:
+        rows, filled = iter(values), {}
+        for field, cells in zip(self._inputs.fields, self._inputs.align(frame), strict=True):
+            if not isinstance(field, SetAside):
+                fills = next(rows)[cells.missing]
+                cells = _with_fills(cells, field, fills) if len(fills) else cells
+            filled[cells.label] = cells
+        # scikit-learn names the output's columns in the order that fit saw them.
+        return build_frame(replace(frame, columns=list(filled.values())))
+
+
+def _with_fills(cells: Cells, field: Levels | Numbers, fills: FloatArray) -> Cells:
+    found, none = field.decode(fills), np.zeros(len(cells.missing), bool)
+    numeric = cells.levels is None and np.dtype(field.storage.dtype).kind in "fiumM"
+    if numeric and (cells.values.dtype.kind in "mM") == (
+        np.dtype(field.storage.dtype).kind in "mM"
+    ):
+        values = cells.values.copy()
+        new = found.values if found.levels is None else found.objects()
+        rounds = values.dtype.kind in "iu"
+        values[cells.missing] = np.rint(new.astype(np.float64)) if rounds else new
+        return replace(cells, values=values, missing=none)
+    merged = cells.objects()
+    merged[cells.missing] = found.objects()
+    # A column with no value at all says nothing of its dtype.
+    storage = (
+        field.storage if cells.missing.all() and cells.storage.categories is None else cells.storage
+    )
+    if cells.storage.native == "object":
+        storage = replace(storage, native="object")
+    return Cells(cells.label, storage, np.arange(len(merged)), none, list(boxed(merged)))

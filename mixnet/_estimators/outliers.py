@@ -1,0 +1,127 @@
+"""Finds the rows that the network does not expect, and says why."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from numbers import Real
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sklearn.base import OutlierMixin
+
+from mixnet._columns.fields import Levels
+from mixnet._columns.frames import read_frame
+from mixnet._estimators import options
+from mixnet._estimators.task import DRAWS, Task, typical
+from mixnet._inference.row_random import RowRandom
+from mixnet._types import FloatArray, IndexArray
+
+_RESCORED = 16  # draws of a cell whose rows are scored
+
+
+class Reason(NamedTuple):
+    column: Hashable
+    value: Any
+    expected: Any  # the median or the likeliest level, given the rest of the row
+    surprise: float  # the nats that the row would gain if this cell were an ordinary one
+
+
+class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
+    """Calls a row an outlier (-1, against 1) when its log density is below `offset_`.
+
+    `contamination` is the share of the training rows that fall below it. With `n_networks` above 1
+    the model is an ensemble; the other options are `MixNet`'s.
+
+    Attributes
+    ----------
+    offset_ : float
+    network_ : MixNet or MixNetEnsemble
+    """
+
+    _saved_as = "MixNetOutlierDetector"
+
+    def __init__(
+        self,
+        *,
+        contamination: float = 0.01,
+        n_networks: int = 1,
+        max_parents: int | None = None,
+        discrete: Sequence[Hashable] | None = None,
+        continuous: Sequence[Hashable] | None = None,
+        n_jobs: int | None = None,
+        random_state: options.RandomState = None,
+        verbose: bool | None = None,
+    ) -> None:
+        options.keep(self, locals())
+
+    def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
+        if not isinstance(self.contamination, Real) or not 0 < float(self.contamination) <= 0.5:
+            raise ValueError(f"contamination must be in (0, 0.5], not {self.contamination!r}.")
+        self._adopt(self._unfitted()._fit(read_frame(X), sample_weight))
+        scores = self.score_samples(X)
+        weights = options.row_weights(sample_weight, len(scores))
+        method: Any = "linear" if weights is None else "inverted_cdf"
+        self.offset_ = float(
+            np.quantile(scores, self.contamination, method=method, weights=weights)
+        )
+        return self
+
+    def score_samples(self, X: Any) -> FloatArray:
+        """Each row's log density: the lower, the odder."""
+        _, values = self._encode(X)
+        return self.network_._scores(values)
+
+    def decision_function(self, X: Any) -> FloatArray:
+        """Negative for an outlier."""
+        return self.score_samples(X) - self.offset_
+
+    def predict(self, X: Any) -> IndexArray:
+        return np.where(self.decision_function(X) < 0, -1, 1)
+
+    def explain(self, X: Any, top: int = 3) -> list[list[Reason]]:
+        """For each row, the cells that are oddest given the rest of it, the oddest first.
+
+        Each is a named tuple of `column`, `value`, `expected` and `surprise`. This is far slower
+        than scoring, so pass only the rows in question.
+        """
+        frame, values = self._encode(X)
+        count, scores = options.whole_number("top", top, 1), self.network_._scores(values)
+        given = dict(zip(self._inputs.labels, self._inputs.align(frame), strict=True))
+        reasons: list[list[Reason]] = [[] for _ in scores]
+        for j, field in enumerate(self._inputs.modelled):
+            rows = np.flatnonzero(~np.isnan(values[j]))
+            if len(rows):
+                expected, ordinary = self._left_out(values[:, rows], j).T
+                seen, wanted = given[field.label].objects()[rows], field.decode(expected).objects()
+                for row, *found in zip(
+                    rows, seen, wanted, (ordinary - scores[rows]).tolist(), strict=True
+                ):
+                    reasons[row].append(Reason(field.label, *found))
+        return [sorted(row, key=lambda reason: -reason.surprise)[:count] for row in reasons]
+
+    def _left_out(self, values: FloatArray, j: int) -> FloatArray:
+        """(rows, 2): what cell j is expected to be, and the row's mean score with such a cell."""
+        field = self._inputs.modelled[j]
+
+        def work(part: slice) -> FloatArray:
+            rows = values[:, part].copy()
+            rows[j] = np.nan
+            drawn = np.sort(self._draws(rows, DRAWS, RowRandom.from_content(rows))[j], axis=1)
+            expected = (
+                typical(drawn, len(field.levels))
+                if isinstance(field, Levels)
+                else drawn[:, DRAWS // 2]
+            )
+            cases = np.repeat(rows, _RESCORED, axis=1)
+            cases[j] = drawn[:, DRAWS // _RESCORED // 2 :: DRAWS // _RESCORED].ravel()
+            return np.column_stack(
+                [expected, self.network_._scores(cases).reshape(-1, _RESCORED).mean(1)]
+            )
+
+        return self._by_chunk(work, values.shape[1], DRAWS)
+
+    def _state(self) -> dict[str, Any]:
+        return {"offset": self.offset_}
+
+    def _restore_state(self, state: dict[str, Any]) -> None:
+        self.offset_ = float(state["offset"])

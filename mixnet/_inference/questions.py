@@ -1,0 +1,155 @@
+"""Draws from a network, or an equal mixture of networks, given evidence and interventions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax
+
+from mixnet._columns.column import Continuous
+from mixnet._inference.particles import Particles, sample_particles
+from mixnet._inference.row_random import RowRandom
+from mixnet._inference.tempering import temper
+from mixnet._inference.unknowns import Unknowns, find_unknowns
+from mixnet._network.network import Network
+from mixnet._nodes.restrictions import Restriction
+from mixnet._parallel import blocks
+from mixnet._types import BoolArray, FloatArray
+
+_PARTICLES = 16_384
+_DEGENERATE = 400  # effective samples under which Gibbs sampling takes over
+_MOST_ROUNDS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    row: FloatArray  # the values given or set, and NaN elsewhere
+    restrictions: Mapping[int, Restriction]
+    interventions: frozenset[int]
+
+    def unknowns(self, network: Network, rows: FloatArray, target: int | None = None) -> Unknowns:
+        holes = np.isnan(rows)
+        evidence = ~holes
+        evidence[[*self.restrictions, *([] if target is None else [target])]] = True
+        return find_unknowns(network, holes, evidence)
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Weighted values of latent cells that depend on one another."""
+
+    cells: BoolArray  # (columns,)
+    values: FloatArray  # (columns, count)
+    weights: FloatArray
+    effective: float  # inf if they are exact
+
+
+class Answer:
+    """One network's posterior over the cells that bear on the evidence or the target."""
+
+    def __init__(
+        self, network: Network, question: Question, target: int | None, rng: np.random.Generator
+    ) -> None:
+        self.network, self.question = network.intervened(question.interventions), question
+        self.unknowns = question.unknowns(self.network, question.row[:, None], target)
+        self._rng = rng
+
+    @cached_property
+    def _particles(self) -> Particles:
+        most = min(_PARTICLES, 2 ** int(math.log2(2**25 / self.network.law_size)))
+        count = 2 ** math.ceil(math.log2(min(self.unknowns.cases.max(), most)))
+        row, random = self.question.row[:, None], RowRandom.fresh(1, self._rng)
+        return sample_particles(
+            self.network, row, self.unknowns, count, random, self.question.restrictions
+        )
+
+    @cached_property
+    def _solved(self) -> tuple[list[Group], FloatArray]:
+        particles, groups = self._particles, []
+        terms, sizes = particles.terms[:, 0].copy(), particles.effective_samples()[:, 0]
+        for number in range(self.unknowns.group.max() + 1):
+            members = self.unknowns.group[:, 0] == number
+            cells, effective = members & self.unknowns.latent[:, 0], float(sizes[members].min())
+            values, weights = particles.values[:, 0], softmax(particles.log_weights[number, 0])
+            if effective < _DEGENERATE:
+                question = self.question
+                drawn, evidence, mixed = temper(
+                    self.network, question.row, members, question.restrictions, self._rng
+                )
+                if mixed > effective:
+                    values, weights, effective = (
+                        drawn,
+                        np.full(drawn.shape[1], 1 / drawn.shape[1]),
+                        mixed,
+                    )
+                    terms[members] = evidence / members.sum()
+            groups.append(Group(cells, values, weights, effective))
+        return groups, terms
+
+    @property
+    def groups(self) -> list[Group]:
+        return self._solved[0]
+
+    @property
+    def log_evidence(self) -> float:
+        return float(self._solved[1].sum())
+
+    def group_evidence(self, j: int) -> float:
+        """The part of `log_evidence` from the group that cell j is in."""
+        return float(self._solved[1][self.unknowns.group[:, 0] == self.unknowns.group[j, 0]].sum())
+
+    @property
+    def effective(self) -> float:
+        return min((group.effective for group in self.groups), default=math.inf)
+
+    def draw(self, n: int) -> FloatArray:
+        """Whole rows, (columns, n)."""
+        values = np.repeat(self.question.row[:, None], n, axis=1)
+        for group in self.groups:
+            ends = np.cumsum(group.weights)
+            picks = np.searchsorted(
+                ends / ends[-1], (self._rng.permutation(n) + self._rng.random()) / n
+            )
+            for j in np.flatnonzero(group.cells):
+                values[j] = self.confined(j, group.values[j, picks])
+        for part in blocks(n, self.network.chunk_rows):
+            self.network.complete(values[:, part], self._rng.random(values[:, part].shape))
+        return values
+
+    def confined(self, j: int, values: FloatArray) -> FloatArray:
+        column = self.network.columns[j]
+        if not isinstance(column, Continuous) or j in self.question.restrictions:
+            return values
+        # Evidence may pull a cell beyond the training range, but not to the other sign.
+        r = column.recording
+        low, high = (r.low if r.low >= 0 else -math.inf), (r.high if r.high <= 0 else math.inf)
+        return replace(r, low=low, high=high).confine(values)
+
+
+def member_shares(answers: Sequence[Answer]) -> FloatArray:
+    """Each network's probability given the evidence."""
+    return softmax([a.log_evidence for a in answers]) if len(answers) > 1 else np.ones(1)  # type: ignore[no-any-return]
+
+
+def sample_given(
+    networks: Sequence[Network], question: Question, n: int, rng: np.random.Generator
+) -> tuple[FloatArray, float]:
+    """n rows, and the effective number of samples that they were drawn from."""
+    answers = [Answer(network, question, None, rng) for network in networks]
+    parts, effective = [np.empty((len(question.row), 0))], 0.0
+    for network, answer, left in zip(
+        networks, answers, rng.multinomial(n, member_shares(answers)), strict=True
+    ):
+        for rounds in range(_MOST_ROUNDS, 0, -1):
+            if not left:
+                break
+            answer = answer if rounds == _MOST_ROUNDS else Answer(network, question, None, rng)
+            # Taking half of what a round is worth keeps repeated rows rare.
+            count = math.ceil(min(left, max(answer.effective / 2, left / rounds)))
+            parts.append(answer.draw(count))
+            left, effective = left - count, effective + answer.effective
+    return np.hstack(parts)[:, rng.permutation(n)], effective

@@ -1,0 +1,160 @@
+"""Gibbs sampling for one row whose importance weights degenerate.
+
+Chains start from the prior, and the evidence is brought in by degrees. After each degree they are
+resampled, and then moved by Metropolis-within-Gibbs. That keeps separate modes at their right
+weights, and estimates the evidence's probability too (Del Moral, Doucet and Jasra 2006).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import logsumexp
+
+from mixnet._columns.column import Rows
+from mixnet._network.network import Network
+from mixnet._nodes.laws import Node
+from mixnet._nodes.restrictions import NEVER, Restriction, draw_within
+from mixnet._parallel import checkpoint
+from mixnet._types import BoolArray, FloatArray
+
+CHAINS = 2048
+_MOST_DEGREES = 60
+_LAST_SWEEPS = 6
+
+
+class _Chains:
+    def __init__(
+        self,
+        network: Network,
+        row: FloatArray,
+        members: BoolArray,
+        restrictions: Mapping[int, Restriction],
+        rng: np.random.Generator,
+    ) -> None:
+        self.columns, self.restrictions, self.rng = network.columns, restrictions, rng
+        self.nodes = [node for node in network.nodes if members[node.child]]
+        self.latent = [node for node in self.nodes if np.isnan(row[node.child])]
+        self.rows = Rows(network.columns, np.repeat(row[:, None], CHAINS, axis=1))
+        # A chain moves freely within the interval that its recorded value stands for.
+        self.exact = self.rows.values.copy()
+        # The target is the product over nodes of exp(prior + power * evidence).
+        self.prior, self.evidence = np.zeros((2, len(row), CHAINS))
+        self.power = 0.0
+        for node in self.latent:
+            self._set(node.child, self._from_node(node))
+        for node in self.nodes:
+            self.prior[node.child], self.evidence[node.child] = self._factor(node)
+
+    def _from_node(self, node: Node) -> FloatArray:
+        j = node.child
+        values, _ = draw_within(
+            node.law(self.rows), self.restrictions.get(j), self.rng.random(CHAINS)
+        )
+        if self.rows.arity(j):
+            return values
+        return self.rows.continuous(j).recording.spread(values, self.rng.random(CHAINS))
+
+    def _set(self, j: int, exact: FloatArray) -> None:
+        self.exact[j] = exact
+        recorded = exact if self.rows.arity(j) else self.rows.continuous(j).recording.snap(exact)
+        self.rows.assign(j, slice(None), recorded)
+
+    def _factor(self, node: Node) -> tuple[FloatArray, FloatArray]:
+        law, values = node.law(self.rows), self.rows.column(node.child)
+        score, restriction = law.log_prob(values), self.restrictions.get(node.child)
+        if node not in self.latent:
+            return np.zeros(CHAINS), score
+        if restriction is None:
+            return score, np.zeros(CHAINS)
+        _, mass = restriction.draw(law, np.full(CHAINS, 0.5))
+        return np.where(restriction.holds(values), score - mass, NEVER), mass
+
+    def _try(self, proposals: dict[int, FloatArray], from_node: int | None = None) -> None:
+        """A Metropolis step, for symmetric proposals or for a cell drawn from its own node."""
+        before = {j: self.exact[j].copy() for j in proposals}
+        for j, values in proposals.items():
+            self._set(j, values)
+        touched = [n for n in self.nodes if not proposals.keys().isdisjoint((n.child, *n.parents))]
+        factors, gain = {node.child: self._factor(node) for node in touched}, np.zeros(CHAINS)
+        for j, (prior, evidence) in factors.items():
+            gain += (j != from_node) * (prior - self.prior[j]) + self.power * (
+                evidence - self.evidence[j]
+            )
+        accepted = gain > -self.rng.exponential(size=CHAINS)
+        for j, (prior, evidence) in factors.items():
+            self.prior[j, accepted], self.evidence[j, accepted] = (
+                prior[accepted],
+                evidence[accepted],
+            )
+        for j, values in before.items():
+            self._set(j, np.where(accepted, self.exact[j], values))
+
+    def sweep(self) -> None:
+        continuous = self.rows.split(tuple(node.child for node in self.latent))[0]
+        for node in self.latent:
+            checkpoint()
+            self._try({node.child: self._from_node(node)}, node.child)
+            if node.child in continuous:
+                self._leap([node.child])
+        for _ in range(3 if len(continuous) > 1 else 0):
+            self._leap(continuous)
+
+    def _leap(self, members: list[int]) -> None:
+        """Step along the gap between two other chains, which follows any ridge that they lie on."""
+        a, b = self.rng.integers(CHAINS, size=(2, CHAINS))
+        length = 10 ** self.rng.uniform(-1.2, 0.3, CHAINS) / math.sqrt(len(members))
+        self._try(
+            {j: self.exact[j] + length * (self.exact[j, a] - self.exact[j, b]) for j in members}
+        )
+
+    def raise_power(self, to_the_end: bool) -> float:
+        """Bring in as much evidence as keeps half the chains effective. Returns its log weight."""
+        evidence, step = self.evidence.sum(0), 1 - self.power
+        while not to_the_end and step > 1e-30:
+            if 2 * logsumexp(step * evidence) - logsumexp(2 * step * evidence) > math.log(
+                CHAINS / 2
+            ):
+                break
+            step *= 0.7
+        self.power = 1.0 if step == 1 - self.power else self.power + step
+        total = float(logsumexp(step * evidence))
+        ends = np.cumsum(np.exp(step * evidence - total))
+        picks = np.searchsorted(ends / ends[-1], (np.arange(CHAINS) + self.rng.random()) / CHAINS)
+        self.rows = Rows(self.columns, self.rows.values[:, picks])
+        self.exact, self.prior, self.evidence = (
+            a[:, picks] for a in (self.exact, self.prior, self.evidence)
+        )
+        return total - math.log(CHAINS)
+
+
+def temper(
+    network: Network,
+    row: FloatArray,
+    members: BoolArray,
+    restrictions: Mapping[int, Restriction],
+    rng: np.random.Generator,
+) -> tuple[FloatArray, float, float]:
+    """Draws (columns, CHAINS) of one group's cells, its log evidence, and their effective number.
+
+    `members` marks the nodes whose factors belong to the group.
+    """
+    chains, log_evidence = _Chains(network, row, members, restrictions, rng), 0.0
+    for degree in range(_MOST_DEGREES):
+        log_evidence += chains.raise_power(degree == _MOST_DEGREES - 1)
+        if chains.power == 1:
+            break
+        chains.sweep()
+        chains.sweep()
+    start = chains.exact.copy()
+    for _ in range(_LAST_SWEEPS):
+        chains.sweep()
+    # Chains that still remember where they were resampled to count as fewer.
+    memory = 1.0 if degree == _MOST_DEGREES - 1 else 0.0
+    for node in chains.latent:
+        before, after = start[node.child], chains.exact[node.child]
+        if before.std() > 0 and after.std() > 0:
+            memory = max(memory, float(np.corrcoef(before, after)[0, 1]))
+    return chains.rows.values, log_evidence, max(1.0, CHAINS / 2 * (1 - memory) / (1 + memory))
