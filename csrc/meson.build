@@ -49,5 +49,14 @@ core = declare_dependency(
 )
 
 if get_option('core_tests')
-  test('core', executable('test_core', 'tests/test_core.c', dependencies: core), timeout: 300)
+  generic = static_library(
+    'kernels_generic512',
+    'kernels.c',
+    c_args: kernel_flags + ['-DMX_VECTOR_BYTES=64', '-DMX_VARIANT=generic512'],
+  )
+  test(
+    'core',
+    executable('test_core', 'tests/test_core.c', dependencies: core, link_with: generic),
+    timeout: 300,
+  )
 endif

@@ -64,10 +64,9 @@ class _Search:
 
     def refine(self, rows: ExactEM, rng: np.random.Generator) -> None:
         """Merge, seed and split a few components at a time, until none of them helps."""
-        failures = 0
-        for _ in range(
-            min(_ROUNDS, 1 + 120 // self.best.mixture.k)
-        ):  # a large mixture gains little
+        # A large mixture gains little from one more move, and few rows hide little from growth.
+        failures, rounds = 0, min(_ROUNDS, 1 + 120 // self.best.mixture.k, int(self.n // 200))
+        for _ in range(rounds):
             if failures == _PATIENCE or self.out_of_time:
                 break
             before = self.bic(self.best)

@@ -58,7 +58,7 @@ class _Choice:
         if simple.form == "linear":
             best = self._widened(best)
         few = self._joined(self.required, self.plan.hints)
-        rich = [self._table(few), self._regression(parents, best)]
+        rich = [self._table(few, best), self._regression(parents, best)]
         for trial in filter(None, rich):
             if trial.beats(best, _CLEARLY if best.design == simple else 0):
                 best = trial
@@ -115,15 +115,19 @@ class _Choice:
         wide = self.judge.with_parents(linear, self._filled(linear.design.parents))
         return wide if wide.beats(linear, _CLEARLY + 1) else linear
 
-    def _table(self, parents: tuple[int, ...]) -> Trial | None:
+    def _table(self, parents: tuple[int, ...], rival: Trial) -> Trial | None:
         """EM finds sharp features in few dimensions that gradient descent does not."""
         continuous, discrete = self.lesson.sample.split((*parents, self.plan.child))
         if not 0 < len(continuous) <= 3 or len(discrete) > 3:
             return None
-        best = self.judge(Design("table", parents, "plain"))
-        if len(continuous) < 3:
-            best = max(best, self.judge(Design("table", parents, "normal")), key=lambda t: t.mean)
-        return best
+        if not parents:  # the normal coordinate has nothing left to fit
+            return self.judge(Design("table", parents, "plain"))
+        best = self.judge(Design("table", parents, rival.design.coordinate))
+        return self._either_coordinate(best) if len(continuous) < 3 and best.beats(rival, 0) else best
+
+    def _either_coordinate(self, trial: Trial) -> Trial:
+        other = COORDINATES[trial.design.coordinate == "plain"]
+        return max(trial, self.judge(replace(trial.design, coordinate=other)), key=lambda t: t.mean)
 
     def _regression(self, parents: tuple[int, ...], rival: Trial) -> Trial | None:
         if self.arity > _MOST_LEVELS or not (parents or self._filled(parents)):
@@ -137,14 +141,9 @@ class _Choice:
         # Parents that matter only together pass no test alone, so try all of them at once.
         widest = self.judge.with_parents(best, self._filled(best.design.parents))
         best = widest if widest.beats(best, _CLEARLY) else best
-        if not best.design.parents or (self.arity and rival.beats(best, _CLEARLY + 1)):
+        if not best.design.parents or rival.beats(best, _CLEARLY + 1 if self.arity else 1):
             return None
-        if not self.arity:
-            other = COORDINATES[best.design.coordinate == "plain"]
-            best = max(
-                best, self.judge(replace(best.design, coordinate=other)), key=lambda t: t.mean
-            )
-        best = self._tuned(best)
+        best = self._tuned(best if self.arity else self._either_coordinate(best))
         if self.plan.child == self.lesson.rules.focus:
             larger = self.judge(replace(best.design, thorough=True))
             best = max(best, self._tuned(larger), key=lambda t: t.mean)
