@@ -6,5 +6,6 @@ from mixnet._estimators.ensemble import MixNetEnsemble
 from mixnet._estimators.gaussian_mixture import GaussianMixture
 from mixnet._estimators.loading import load
 from mixnet._estimators.mix_net import MixNet
+from mixnet._reading.read import read_table
 
-__all__ = ["GaussianMixture", "MixNet", "MixNetEnsemble", "datasets", "load", "paper"]
+__all__ = ["GaussianMixture", "MixNet", "MixNetEnsemble", "datasets", "load", "paper", "read_table"]

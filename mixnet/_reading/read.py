@@ -1,0 +1,86 @@
+"""The public reader."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
+
+from mixnet._columns.fields import Field
+from mixnet._columns.schema import Schema
+from mixnet._reading.extras import require
+from mixnet._reading.request import Request
+from mixnet._reading.source import Source, fetch
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_table(
+    path: Source,
+    *,
+    model: object = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    header: int | None = None,
+    sheet: str | None = None,
+    missing: str | float | Iterable[str | float] = (),
+    text: str | Iterable[str] = (),
+) -> pd.DataFrame:
+    """Read CSV, TSV, Parquet or xlsx, gzipped or not, into a pandas frame.
+
+    The format, and every option left unset, is found from the content. Each repair gives a
+    UserWarning, and a file that could mean two things gives a ValueError.
+
+    Parameters
+    ----------
+    path : a path, "-" for standard input, or a binary file object.
+    model : a fitted network, whose labels, kinds and levels guide the reading.
+    encoding : the name of a text encoding.
+    delimiter : the character between cells.
+    decimal : the decimal mark. The other of "." and "," separates thousands.
+    date_order : the order of day, month and year in dates such as 01/02/03.
+    header : the line that holds the labels, from 1; or 0 if none does.
+    sheet : the name of a workbook's sheet.
+    missing : more cells that mean no value, such as -999.
+    text : the columns to keep as they are written.
+    """
+    require("pandas", "pyarrow")
+    from mixnet._reading.assembly import assemble
+    from mixnet._reading.kinds import canonical
+
+    request = Request(
+        fields={canonical(field.label): field for field in _fields(model)},
+        encoding=encoding,
+        delimiter="\t" if delimiter == r"\t" else delimiter,  # as a shell passes it
+        decimal=decimal,
+        date_order=date_order,
+        header=header,
+        sheet=sheet,
+        missing=_strings(missing),
+        text=_strings(text),
+    )
+    frame = assemble(fetch(path), request)
+    for note in request.notes:
+        warnings.warn(note, stacklevel=2)
+    return frame
+
+
+def _fields(model: object) -> tuple[Field, ...]:
+    if model is None:
+        return ()
+    schema = getattr(model, "_schema", None)
+    if not isinstance(schema, Schema):
+        raise ValueError(
+            f"model must be a fitted network, but this {type(model).__name__} is not. "
+            "Fit one, or open one with mixnet.load."
+        )
+    return schema.fields
+
+
+def _strings(given: str | float | Iterable[str | float]) -> tuple[str, ...]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return (str(given),)
+    return tuple(map(str, given))
