@@ -11,6 +11,7 @@ from mixnet._estimators.loading import load
 from mixnet._estimators.mix_net import MixNet
 from mixnet._estimators.outliers import MixNetOutlierDetector
 from mixnet._estimators.supervised import MixNetClassifier, MixNetRegressor
+from mixnet._reading.read import read_table
 
 __all__ = [
     "Between",
@@ -25,5 +26,6 @@ __all__ = [
     "datasets",
     "load",
     "paper",
+    "read_table",
     "show_config",
 ]
