@@ -98,14 +98,6 @@ def imputation(data, name):
     )
 
 
-def forest_rows(train, n):
-    from arfpy.arf import arf
-
-    forest = arf(x=train[:10_000].reset_index(drop=True), max_iters=3, verbose=False)
-    forest.forde()
-    return forest.forge(n).astype(train.dtypes)
-
-
 def detection(real, synthetic):
     both = pd.concat([real, synthetic], ignore_index=True)
     model, fake = HistGradientBoostingClassifier(random_state=0), both.index >= len(real)
@@ -127,13 +119,6 @@ def synthetic(data, name):
         "detection AUC": detection(real, rows),
         "distance to training rows / held-out rows'": ours / held_out,
     }
-
-
-def arfpy(data, name):
-    """It needs pandas before 3."""
-    split = load(data, name, jittered=False)
-    real = split.test[:5000]
-    return {"detection AUC": detection(real, forest_rows(split.train, len(real)))}
 
 
 def classification(data, name):
@@ -221,7 +206,7 @@ def measure(parts, data, name):
 def main():
     parts = {
         f.__name__: f
-        for f in (imputation, synthetic, arfpy, classification, regression, anomalies, holes)
+        for f in (imputation, synthetic, classification, regression, anomalies, holes)
     }
     parser = options(__doc__, parts=parts, tables=True)
     parser.add_argument("--workers", type=int, default=1)

@@ -9,7 +9,8 @@ endif
 kernel_flags = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno', '-Wno-psabi')
 variants = {'baseline': ['-DMX_VECTOR_BYTES=16']}
 core_flags = []
-if host_machine.cpu_family() == 'x86_64'
+# clang-cl does not link the library behind __builtin_cpu_supports, so it builds the baseline alone.
+if host_machine.cpu_family() == 'x86_64' and cc.get_id() != 'clang-cl'
   variants += {
     'avx2': ['-DMX_VECTOR_BYTES=32', '-mavx2', '-mfma'],
     'avx512': ['-DMX_VECTOR_BYTES=64', '-mavx512f', '-mavx512dq', '-mavx2', '-mfma'],
@@ -49,10 +50,12 @@ core = declare_dependency(
 )
 
 if get_option('core_tests')
+  # The widest source without its flags, so that any CPU can test it. It is slow to optimise.
   generic = static_library(
     'kernels_generic512',
     'kernels.c',
     c_args: kernel_flags + ['-DMX_VECTOR_BYTES=64', '-DMX_VARIANT=generic512'],
+    override_options: ['optimization=0'],
   )
   test(
     'core',

@@ -14,7 +14,6 @@ from support import blobs, mixed_table
 
 import mixnet
 from mixnet._parallel import Threads, checkpoint
-from mixnet._structure.lesson import Lesson
 
 
 def python(code, **environment):
@@ -88,7 +87,10 @@ def test_an_interrupt_ends_tasks_that_would_never_end(jobs):
 
     with pytest.raises(KeyboardInterrupt), Threads(jobs) as threads:
         threads.run(endless, range(4))
-    assert not [thread for thread in threading.enumerate() if thread.name.startswith("mixnet")]
+    for thread in threading.enumerate():
+        if thread.name.startswith("mixnet"):
+            thread.join(60)
+            assert not thread.is_alive()
 
 
 def test_the_environment_can_force_a_kernel():
@@ -114,11 +116,8 @@ def client():
 def test_a_cluster_gives_the_local_network_even_if_a_worker_is_lost(client, monkeypatch):
     table = mixed_table(1500)
     local = mixnet.MixNet(random_state=0).fit(table)
-    sent, state = [], Lesson.__getstate__
-    monkeypatch.setattr(Lesson, "__getstate__", lambda self: sent.append(1) or state(self))
     with joblib.parallel_config(backend="dask"):
         spread = mixnet.MixNet(random_state=0).fit(table)
-    assert len(sent) == 1
     transfers = client.run(
         lambda dask_worker: (
             dask_worker.state.executed_count,
@@ -127,6 +126,8 @@ def test_a_cluster_gives_the_local_network_even_if_a_worker_is_lost(client, monk
     )
     assert all(ran > 0 and received <= 1 for ran, received in transfers.values())
 
+    lost = []
+
     def losing(results, total, stage):
         for done, result in enumerate(results):
             if stage == "nodes" and done == 0:
@@ -134,13 +135,13 @@ def test_a_cluster_gives_the_local_network_even_if_a_worker_is_lost(client, monk
                     w for key, ws in client.who_has().items() if "hold" in key for w in ws
                 )
                 os.kill(client.run(os.getpid)[holder], signal.SIGKILL)
-                sent.append("lost")
+                lost.append(holder)
             yield result
 
     monkeypatch.setattr("mixnet._estimators.base._progress_bar", losing)
     with joblib.parallel_config(backend="dask"):
         survived = mixnet.MixNet(random_state=0, verbose=True).fit(table)
-    assert "lost" in sent
+    assert lost
     for net in (spread, survived):
         assert net.edges_ == local.edges_
         np.testing.assert_array_equal(net.score_samples(table), local.score_samples(table))

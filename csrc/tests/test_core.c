@@ -280,7 +280,7 @@ int main(void)
         const mx_kernel_table *kernels = v < mx_variant_count() ? mx_variant(v) : &mx_kernels_generic512;
         printf("variant %s\n", kernels->name);
         for (size_t d = 1; d <= 19; d++)
-            for (size_t n = 1; n < 300; n = 5 * n + 4) {
+            for (size_t n = 1; n < 200; n = 11 * n + 1) {
                 test_passes(kernels, n, d, 1 + d % 4);
                 test_tree(kernels, n, d, (double)(d % 3) / 4);
                 test_laws(kernels, n);

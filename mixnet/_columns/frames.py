@@ -49,7 +49,7 @@ def read_frame(table: Any) -> Frame:
         return Frame("pyarrow" if arrow else "polars", [_read_series(s, arrow) for s in series])
     if hasattr(table, "collect") or hasattr(table, "compute"):
         raise TypeError(f"a {type(table).__name__} is lazy. Collect or compute it first.")
-    if isinstance(table, str | bytes | dict) or hasattr(table, "__fspath__") or table is None:
+    if type(table) is dict or isinstance(table, str | bytes) or hasattr(table, "__fspath__") or table is None:
         raise TypeError(
             f"expected a pandas, polars, pyarrow or NumPy table, not a {type(table).__name__}."
         )

@@ -4,6 +4,8 @@ foreach name : ['gaussian', 'kdtree', 'nodes', 'variants', 'warp']
     name + '.pyx',
     dependencies: core,
     cython_args: ['-X', 'boundscheck=False,wraparound=False,language_level=3'],
+    limited_api: '3.11',
+    override_options: ['optimization=1'],  # the loops are all in csrc
     install: true,
     subdir: 'mixnet/_core',
   )

@@ -47,6 +47,12 @@ class Group:
     weights: FloatArray
     effective: float  # inf if they are exact
 
+    @property
+    def supply(self) -> float:
+        """How many draws it can give with few repeats."""
+        equal = self.weights.min() == self.weights.max()
+        return max(self.effective / 2, len(self.weights) * equal)
+
 
 class Answer:
     """One network's posterior over the cells that bear on the evidence or the target."""
@@ -148,8 +154,8 @@ def sample_given(
             if not left:
                 break
             answer = answer if rounds == _MOST_ROUNDS else Answer(network, question, None, rng)
-            # Taking half of what a round is worth keeps repeated rows rare.
-            count = math.ceil(min(left, max(answer.effective / 2, left / rounds)))
+            supply = min((group.supply for group in answer.groups), default=math.inf)
+            count = math.ceil(min(left, max(supply, left / rounds)))
             parts.append(answer.draw(count))
             left, effective = left - count, effective + answer.effective
     return np.hstack(parts)[:, rng.permutation(n)], effective

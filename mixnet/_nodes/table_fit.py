@@ -23,6 +23,8 @@ MixtureFitter = Callable[[ExactEM, np.random.Generator], Fit]
 _BROAD_SHARE = 0.05  # of the shared mixture
 _PSEUDO_COUNTS = 2.0 ** np.arange(-1, 8)
 _RIDGE = 1e-9
+_STRAY = 15.0  # standard deviations
+_PRIOR_SPREAD = 1e-4  # of the pooled covariance; more would blur a narrow peak
 
 
 @dataclass(frozen=True)
@@ -95,11 +97,14 @@ class TableFitter:
         sizes[0] = 1
         if d == 0:
             return Mixture(np.ones(1), np.empty((1, 0)), np.empty((1, 0, 0))), sizes, 0
+        # A stray row is too few for a component, and would stretch one. The broad one covers it.
+        if not (near := np.abs(x).max(0) < _STRAY).all() and near.mean() > 0.99:
+            x, cells, weights = x[:, near], cells[near], None if weights is None else weights[near]
         pooled = ExactEM(x.T, weights, Prior(np.eye(d), 1e-6, _RIDGE)).single_gaussian().mixture
         spread = pooled.covariances[0]
-        prior = Prior(0.01 * spread, 1.0, _RIDGE)
-        rows = np.bincount(cells)
-        thick = np.flatnonzero((rows >= 5 * (d + 1)) | (len(rows) == 1))
+        prior = Prior(_PRIOR_SPREAD * spread, 1.0, _RIDGE)
+        rows = np.bincount(cells, minlength=len(counts))
+        thick = np.flatnonzero((rows >= 5 * (d + 1)) | (rows == len(cells)))
         n_parameters = 0
         if len(thick) < len(rows):  # thin cells rely on the shared mixture, so it must be good
             pooled = self.fit_mixture(ExactEM(x.T, weights, prior), rng).mixture

@@ -12,7 +12,7 @@ from mixnet._nodes.laws import Node, log_probs
 from mixnet._types import FloatArray
 
 _STRENGTH_ROWS = 512
-_STRENGTH_DRAWS = 8
+_STRENGTH_DRAWS = 16
 
 
 def scrambled_scores(node: Node, rows: Rows, draws: int, rng: np.random.Generator) -> FloatArray:

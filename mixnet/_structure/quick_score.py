@@ -190,13 +190,23 @@ class QuickScore:
         return -self.n / 2 * np.log1p(-shares) - self.price  # type: ignore[no-any-return]
 
     def linear(self, child: int, parents: Sequence[int], coordinate: Coordinate) -> float:
-        which = COORDINATES.index(coordinate)
-        features = [
-            f
-            for j in parents
-            for f in (self.spans[j] if self.sample.arity(j) else [self.spans[j][which]])
-        ]
+        features = self._linear_features(parents, coordinate)
         return self._gaussian(child, features, coordinate) - self.edge_price * len(parents)
+
+    def ridged(self, child: int, parents: Sequence[int], coordinate: Coordinate) -> float:
+        """The evidence for a linear node whose slopes share a normal prior, of the best width."""
+        index = np.array(self._linear_features([*parents, child], coordinate))
+        block = self.gram[index[:, None], index]
+        spectrum, axes = np.linalg.eigh(block[:-1, :-1])
+        ridges = np.logspace(-4, 2, 25)[:, None]
+        variances = block[-1, -1] - ((block[-1, :-1] @ axes) ** 2 / (spectrum + ridges)).sum(1)
+        losses = self.n * np.log(variances) + np.log1p(spectrum / ridges).sum(1)
+        return self.jacobians[child, coordinate] - float(losses.min()) / 2
+
+    def _linear_features(self, members: Sequence[int], coordinate: Coordinate) -> list[int]:
+        which = COORDINATES.index(coordinate)
+        spans = (self.spans[j] if self.sample.arity(j) else [self.spans[j][which]] for j in members)
+        return [feature for span in spans for feature in span]
 
     def _gaussian(self, child: int, features: list[int], coordinate: Coordinate) -> float:
         spare = self.n - 1 - len(features)

@@ -48,25 +48,20 @@ class _Choice:
         self.observed = lesson.observed(self.score.n, plan.child)
 
     def design(self) -> Design:
-        simple = self._closed_form()
+        sparse, score = self._closed_form()
+        simple = sparse if self.arity else self._widened(sparse, score)
         if self.arity == 1 or self.observed.sum() < _LEAST_ROWS:
             return simple
         self.judge = Judge(self.lesson, self.plan.child, self.time_budget)
         best = self.judge(simple)
-        parents = self._joined(simple.parents, self.plan.hints)
+        parents = self._joined(sparse.parents, self.plan.hints)
         parents = self._joined(parents, self._unexplained(best))
-        if simple.form == "linear":
-            best = self._widened(best)
         few = self._joined(self.required, self.plan.hints)
         rich = [self._table(few, best), self._regression(parents, best)]
         for trial in filter(None, rich):
             if trial.beats(best, _CLEARLY if best.design == simple else 0):
                 best = trial
-        return (
-            best.design
-            if best.design.form == "linear" or best.design == simple
-            else self._pruned(best)
-        )
+        return simple if best.design == simple else self._pruned(best)
 
     def _joined(
         self, parents: tuple[int, ...], more: tuple[int, ...] | list[int]
@@ -77,15 +72,15 @@ class _Choice:
         room = self.most - len(trial.design.parents)
         return unexplained(trial.nodes[0], self.score, self.observed, self.plan.candidates, room)
 
-    def _closed_form(self) -> Design:
+    def _closed_form(self) -> tuple[Design, float]:
         child, pool, sample = self.plan.child, self.plan.candidates, self.lesson.sample
         if self.arity:
             pool = tuple(sample.split(pool)[1])
             start = [j for j in self.plan.hints if j in pool]
-            parents, _ = stepwise(
+            parents, score = stepwise(
                 partial(self.score.counted, child), self.required, start, pool, self.most
             )
-            return Design("table", tuple(parents), "plain")
+            return Design("table", tuple(parents), "plain"), score
         found = {
             name: stepwise(
                 partial(self.score.linear, child, coordinate=name),
@@ -97,7 +92,7 @@ class _Choice:
             for name in COORDINATES
         }
         name = max(found, key=lambda name: found[name][1])
-        return Design("linear", tuple(found[name][0]), name)
+        return Design("linear", tuple(found[name][0]), name), found[name][1]
 
     def _filled(self, parents: tuple[int, ...]) -> tuple[int, ...]:
         """Further candidates, to the limit. They are ranked without the child, whose held-out
@@ -110,10 +105,17 @@ class _Choice:
             pool = [pool[i] for i in np.argsort(-likeness, kind="stable")]
         return self._joined(parents, pool)
 
-    def _widened(self, linear: Trial) -> Trial:
+    def _widened(self, sparse: Design, score: float) -> Design:
         """Many weak parents under a ridge can beat a few strong ones, above all on few rows."""
-        wide = self.judge.with_parents(linear, self._filled(linear.design.parents))
-        return wide if wide.beats(linear, _CLEARLY + 1) else linear
+        parents = self._filled(sparse.parents or self._joined((), self.plan.candidates[:1]))
+        if len(parents) < len(sparse.parents) + 2:
+            return sparse
+        # The sparse score paid for a search of all pairs. Here it need only pay for this child's.
+        score += len(sparse.parents) * (self.score.edge_price - math.log(len(self.plan.candidates)))
+        evidence = {name: self.score.ridged(self.plan.child, parents, name) for name in COORDINATES}
+        name = max(evidence, key=evidence.__getitem__)
+        margin = 2 if sparse.parents else 3 + self.score.edge_price
+        return Design("linear", parents, name) if evidence[name] > score + margin else sparse
 
     def _table(self, parents: tuple[int, ...], rival: Trial) -> Trial | None:
         """EM finds sharp features in few dimensions that gradient descent does not."""

@@ -103,7 +103,7 @@ def test_an_unfitted_model_says_so(method):
 
 
 def test_an_ensemble_is_the_equal_mixture_of_its_networks():
-    table = mixed_table(300)
+    table = mixed_table(300).assign(noise=lambda t: t.noise / 4 + np.sin(t.x))
     ensemble = mixnet.MixNetEnsemble(n_networks=3, random_state=0).fit(table)
     each = [network.score_samples(table) for network in ensemble.networks_]
     assert np.ptp(each, axis=0).max() > 0.01

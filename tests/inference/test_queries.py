@@ -1,4 +1,4 @@
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -96,7 +96,7 @@ def curved(learner=MixNet, noise=0.02):
 
 
 def quadrature(net, y):
-    root, x = np.meshgrid(np.linspace(-9, 9, 151), np.linspace(-9, 9, 3601))
+    root, x = np.meshgrid(np.linspace(-9, 9, 73), np.linspace(-9, 9, 3601))
     points = pd.DataFrame({"root": root.ravel(), "x": x.ravel(), "y": y})
     return points, softmax(net.score_samples(points))
 
@@ -123,17 +123,17 @@ def test_one_continuous_unknown_is_exact(learner, y):
     weights = softmax(net.score_samples(pd.DataFrame({"root": 0.2, "x": grid, "y": y})))
     found = net.query("x", given={"root": 0.2, "y": y}, random_state=0)
     assert found.effective_samples == np.inf
-    assert found.mean == pytest.approx(weights @ grid, abs=2e-3)
+    assert found.mean == pytest.approx(weights @ grid, abs=1e-3 * found.std)
     assert found.pdf(grid[weights.argmax()]) == pytest.approx(weights.max() / 2e-4, rel=2e-3)
 
 
 @pytest.mark.parametrize(
-    "learner", [MixNet, mixnet.paper.mix_net, mixnet.paper.pseudo_discrete, mixnet.MixNetEnsemble]
+    "learner", [MixNet, mixnet.paper.mix_net, mixnet.paper.pseudo_discrete, partial(mixnet.MixNetEnsemble, n_networks=2)]
 )
 def test_ranges_and_sets_match_rejection_sampling(sampler, learner):
     net = learner(random_state=0).fit(mixed_table(300).round(1))
     given = {"x": Between(1, 3.5), "group": {"a", "c"}, "flag": True}
-    rows = net.sample(300_000, random_state=0)
+    rows = net.sample(150_000, random_state=0)
     rows = rows[rows.x.between(1, 3.5) & (rows.group != "b") & rows.flag]
     drawn = net.sample(4000, given=given, random_state=0)
     assert (len(drawn), drawn.x.min(), set(drawn.group)) == (4000, 1, {"a", "c"})

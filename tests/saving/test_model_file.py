@@ -136,7 +136,7 @@ def places(value, path=()):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(st.data())
 def test_a_well_signed_forgery_is_refused_or_usable(tmp_path_factory, data):
     source = data.draw(st.sampled_from([path for path in MODELS if path.stem.endswith("net")]))

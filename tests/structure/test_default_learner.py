@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.covariance import LedoitWolf
 from support import DATA, mixed_table, needs_data, skeleton
 
 import mixnet
@@ -50,13 +51,12 @@ def test_known_networks_are_recovered(name, allowed):
     assert len(skeleton(net.edges_) ^ skeleton(true)) <= allowed
 
 
-def test_a_wide_table_with_few_rows_comes_near_the_truth():
+def test_a_wide_table_with_few_rows_beats_a_shrunk_gaussian():
     rng = np.random.default_rng(0)
     loadings = rng.normal(size=(40, 3))
     truth = stats.multivariate_normal(np.zeros(40), loadings @ loadings.T + np.eye(40), seed=rng)
     train, test = truth.rvs(150), truth.rvs(2000)
-    fitted = stats.multivariate_normal(train.mean(0), np.cov(train.T)).logpdf(test).mean()
-    assert MixNet(random_state=0).fit(train).score(test) > fitted + 1
+    assert MixNet(random_state=0).fit(train).score(test) > LedoitWolf().fit(train).score(test)
 
 
 def test_many_discrete_parents_do_not_shatter_the_rows():
