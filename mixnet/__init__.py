@@ -1,7 +1,7 @@
 """Bayesian networks of small Gaussian mixtures, learned from mixed tables."""
 
 from mixnet import _core as _core  # first, since it explains an import from the source folder
-from mixnet import datasets, paper
+from mixnet import datasets, paper, plot
 from mixnet._config import __version__, show_config
 from mixnet._estimators.ensemble import MixNetEnsemble
 from mixnet._estimators.evidence import Between
@@ -11,6 +11,9 @@ from mixnet._estimators.loading import load
 from mixnet._estimators.mix_net import MixNet
 from mixnet._estimators.outliers import MixNetOutlierDetector
 from mixnet._estimators.supervised import MixNetClassifier, MixNetRegressor
+from mixnet.plot._graph import graph_html as _graph_html
+
+MixNet._picture = _graph_html
 
 __all__ = [
     "Between",
@@ -25,5 +28,6 @@ __all__ = [
     "datasets",
     "load",
     "paper",
+    "plot",
     "show_config",
 ]

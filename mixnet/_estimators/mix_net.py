@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, ClassVar
+
+from sklearn import get_config
 
 from mixnet._columns.schema import Schema
 from mixnet._estimators.base import TableModel
@@ -46,6 +48,7 @@ class MixNet(TableModel):
     """
 
     _saved_as = "MixNet"
+    _picture: ClassVar[Callable[[MixNet], str | None]]  # HTML; set by mixnet, as plots lie above
 
     def _adopt(self, schema: Schema, networks: tuple[Network, ...]) -> None:
         super()._adopt(schema, networks)
@@ -102,6 +105,15 @@ class MixNet(TableModel):
         shown = families if len(families) <= 30 else [*families[:29], "..."]
         title = f"{call} fitted to {len(self.kinds_)} columns, with {len(self.edges_)} edges:"
         return "\n  ".join([title, *shown])
+
+    def _repr_html_(self) -> str | None:
+        """The graph, for notebooks. None tells them to show the text."""
+        wanted = self.__sklearn_is_fitted__() and get_config()["display"] == "diagram"
+        return self._picture() if wanted else None
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        picture = self._repr_html_()
+        return {"text/plain": repr(self)} | ({"text/html": picture} if picture else {})
 
 
 def _escaped(label: Hashable) -> str:

@@ -1,0 +1,98 @@
+"""A column's density given one of its parents, over the data."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from mixnet._estimators.base import TableModel
+from mixnet._types import FloatArray
+from mixnet.plot._canvas import DATA, axes_or_new
+from mixnet.plot._marginal import draw_marginal
+from mixnet.plot._scale import LevelScale, Scale, fit_scale
+from mixnet.plot._subject import check_drawable, ranked_edges, synthetic_rows
+from mixnet.plot._text import LITERAL, short
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DRAWS = 50_000
+_MOST_POINTS = 1000
+_FEWEST_DRAWS = 15  # in a slice that is shaded
+
+
+def conditional(
+    model: TableModel,
+    table: Any,
+    column: Hashable,
+    *,
+    parent: Hashable = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Shade the model's P(column | parent), and draw rows of `table` over it.
+
+    `parent` is any other column; by default, the strongest parent. The remaining columns are
+    averaged out, by sampling. With no parent, the picture is the column's histogram.
+    """
+    check_drawable(model)
+    child, real = model._schema.position(column, "column"), model._encode(table)[1]
+    if parent is None:
+        given = next((a for a, b in ranked_edges(model) if b == child), None)
+    elif (given := model._schema.position(parent, "parent")) == child:
+        raise ValueError(f"column {column!r} cannot be its own parent.")
+    ax, drawn = axes_or_new(ax, 5.6, 4.2), synthetic_rows(model, _DRAWS)
+    if given is None:
+        draw_marginal(ax, model._schema.modelled[child], real[child], drawn[child], 10)
+        ax.set_title(f"P({short(column)})", fontsize=11, **LITERAL)
+        ax.set_ylabel("share of rows")
+        ax.legend(frameon=False)
+    else:
+        _draw(ax, model, real, drawn, given, child)
+    return ax
+
+
+def _draw(
+    ax: Axes, model: TableModel, real: FloatArray, drawn: FloatArray, parent: int, child: int
+) -> None:
+    from matplotlib.colors import PowerNorm
+
+    fields, rng = model._schema.modelled, np.random.default_rng(0)
+    x, y = (
+        fit_scale(fields[j], np.concatenate([real[j], drawn[j, : real.shape[1]]]), bins)
+        for j, bins in ((parent, 50), (child, 70))
+    )
+    density, discrete = _density(x, y, drawn[parent], drawn[child]), isinstance(y, LevelScale)
+    # A pile on one value would leave the rest of the picture white.
+    top = 1.0 if discrete else float(np.quantile(density[density > 0], 0.995))
+    norm = PowerNorm(1 if discrete else 0.6, 0, 1.5 * top)  # the darkest blues would hide the dots
+    mesh = ax.pcolormesh(
+        x.edges, y.edges, np.minimum(density.T, top), cmap="Blues", norm=norm, rasterized=True
+    )
+    bar = ax.figure.colorbar(mesh, ax=ax, aspect=30)
+    bar.set_label("probability in the model" if discrete else "density in the model", size=9)
+    bar.ax.tick_params(labelsize=8)
+    bar.ax.set_ylim(0, top)
+    rows = real[:, rng.permutation(real.shape[1])[:_MOST_POINTS]]
+    points = x.scatter(rows[parent], rng), y.scatter(rows[child], rng)
+    size = 9 if rows.shape[1] < _MOST_POINTS / 2 else 4
+    ax.scatter(*points, s=size, color=DATA, linewidths=0, alpha=0.8, rasterized=True)
+    ax.set(xlim=x.edges[[0, -1]], ylim=y.edges[[0, -1]])
+    x.mark(ax.xaxis)
+    y.mark(ax.yaxis)
+    title = f"P({short(y.field.label, 22)} | {short(x.field.label, 22)})"
+    ax.set_title(f"{title}\nwith {rows.shape[1]:,} real rows as dots", fontsize=10, **LITERAL)
+
+
+def _density(x: Scale, y: Scale, parent: FloatArray, child: FloatArray) -> FloatArray:
+    """(x bins, y bins), and NaN in slices where the parent hardly ever lies."""
+    # One more bin at each end of y counts the draws that are off the axis.
+    outer = np.concatenate([[-np.inf], y.edges, [np.inf]])
+    counts = np.histogram2d(x.place(parent), y.place(child), [x.edges, outer])[0]
+    across, along = (0 if isinstance(scale, LevelScale) else 0.7 for scale in (x, y))
+    counts = gaussian_filter(counts, (across, along), mode="nearest")
+    totals = counts.sum(1, keepdims=True)
+    totals[totals < _FEWEST_DRAWS] = np.nan
+    return np.asarray(counts[:, 1:-1] / totals / np.diff(y.edges))

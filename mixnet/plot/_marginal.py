@@ -1,0 +1,25 @@
+"""One column's distribution in the data, under its distribution in the model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mixnet._columns.fields import Levels, Numbers
+from mixnet._types import FloatArray
+from mixnet.plot._canvas import DATA, MODEL
+from mixnet.plot._scale import fit_scale, shares
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw_marginal(
+    ax: Axes, field: Levels | Numbers, real: FloatArray, drawn: FloatArray, size: float
+) -> None:
+    bins = int(np.clip(1.2 * np.sqrt(len(real)), 10, 50))
+    scale = fit_scale(field, np.concatenate([real, drawn[: len(real)]]), bins)
+    ax.stairs(shares(scale, real), scale.edges, fill=True, color=DATA, alpha=0.4, label="real")
+    ax.stairs(shares(scale, drawn), scale.edges, color=MODEL, linewidth=1.5, label="synthetic")
+    scale.mark(ax.xaxis, size)

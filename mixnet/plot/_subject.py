@@ -1,0 +1,45 @@
+"""What the pictures need from a model: a check, its strongest edges, and rows drawn from it."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from mixnet._estimators.base import TableModel
+from mixnet._types import Edge, FloatArray
+from mixnet.plot._canvas import require_matplotlib
+
+
+def check_drawable(model: object) -> None:
+    require_matplotlib()
+    if not isinstance(model, TableModel):
+        remedy = " Pass its network_." if hasattr(model, "network_") else ""
+        raise TypeError(
+            f"expected a MixNet or a MixNetEnsemble, not a {type(model).__name__}.{remedy}"
+        )
+    model._check_fitted()
+
+
+def ranked_edges(model: TableModel) -> list[Edge]:
+    """The edges of all its networks, from the greatest summed strength down."""
+    totals: Counter[Edge] = Counter()
+    for network in model._networks:
+        totals.update(dict(zip(network.edges, network.strengths.tolist(), strict=True)))
+    return [edge for edge, _ in totals.most_common()]
+
+
+def varied_edges(model: TableModel, among: list[int], count: int) -> list[Edge]:
+    """Strong edges between these columns, which repeat a column only when they must."""
+    left = [edge for edge in ranked_edges(model) if set(edge) <= set(among)]
+    chosen: list[Edge] = []
+    while left and len(chosen) < count:
+        used = {j for edge in chosen for j in edge}
+        chosen.append(min(left, key=lambda edge: len(used.intersection(edge))))
+        left = [edge for edge in left if set(edge) != set(chosen[-1])]
+    return chosen
+
+
+def synthetic_rows(model: TableModel, n: int) -> FloatArray:
+    """Encoded, (columns, n). The seed is fixed, so that a picture is the same each time."""
+    return model._ancestral(n, np.random.default_rng(0))

@@ -1,0 +1,24 @@
+"""Turns users' labels and values into short text that is drawn as it is written."""
+
+from __future__ import annotations
+
+import datetime
+from typing import Any
+
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # "$" and "_" are not markup
+
+
+def short(label: object, most: int = 28) -> str:
+    """One line with no control character. A long one loses its middle, as labels differ at ends."""
+    text = "".join(c if c.isprintable() else " " for c in str(label))
+    if len(text) <= most:
+        return text
+    return f"{text[: most // 2]}\N{HORIZONTAL ELLIPSIS}{text[-((most - 1) // 2) :]}"
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.5g}"
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
+    return short(value, 20)
