@@ -11,6 +11,7 @@ from mixnet._estimators.loading import load
 from mixnet._estimators.mix_net import MixNet
 from mixnet._estimators.outliers import MixNetOutlierDetector
 from mixnet._estimators.supervised import MixNetClassifier, MixNetRegressor
+from mixnet._reading.read import read_table
 from mixnet.plot._graph import graph_html as _graph_html
 
 MixNet._picture = _graph_html
@@ -29,5 +30,6 @@ __all__ = [
     "load",
     "paper",
     "plot",
+    "read_table",
     "show_config",
 ]
