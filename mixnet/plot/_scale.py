@@ -34,7 +34,7 @@ class LevelScale:
 
     @property
     def edges(self) -> FloatArray:
-        return np.arange(len(self.names) + 1) - 0.5
+        return np.arange(-0.5, len(self.names), dtype=np.float64)
 
     def place(self, values: FloatArray) -> FloatArray:
         """NaN for a missing cell, or a level that the model does not know."""
@@ -77,7 +77,8 @@ class NumberScale:
         origin = self.field.decode(np.zeros(1)).values[0]
         if self._kind == "m":
             return values + float(origin / np.timedelta64(1, "s"))
-        return values / 86_400 + float(date2num(origin))  # type: ignore[no-untyped-call]
+        first = float(date2num(origin))  # type: ignore[no-untyped-call]
+        return np.asarray(first + values / 86_400)
 
     def scatter(self, values: FloatArray, rng: np.random.Generator) -> FloatArray:
         return self.place(values)
