@@ -27,6 +27,19 @@ foreach name, flags : variants
   )
 endforeach
 
+# An archive must decode anywhere, so its probabilities get no fused multiply-add.
+unfused = (cc.get_argument_syntax() == 'msvc' ? '/clang:' : '') + '-ffp-contract=off'
+foreach name, flags : variants
+  if name != 'avx512'
+    kernels += static_library(
+      'frozen_' + name,
+      'frozen.c',
+      c_args: flags + [unfused, '-DMX_FROZEN_TABLE=mx_frozen_' + name],
+      gnu_symbol_visibility: 'hidden',
+    )
+  endif
+endforeach
+
 core = declare_dependency(
   link_with: static_library(
     'core',
