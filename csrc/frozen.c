@@ -4,6 +4,9 @@
 
 #include <float.h>
 #include <string.h>
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
 
 /* Method 16 differs from 0 only for half precision. */
 #if defined(__FAST_MATH__) || (FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16)
@@ -35,8 +38,13 @@ static inline floats pick(ints first, floats a, floats b)
 }
 
 /* Both turn NaN into the bound. */
+#if defined(__AVX2__) && MX_VECTOR_BYTES == 32
+static inline floats at_least(floats x, float low) { return _mm256_max_ps(x, splat(low)); }
+static inline floats at_most(floats x, float high) { return _mm256_min_ps(x, splat(high)); }
+#else
 static inline floats at_least(floats x, float low) { return pick(x > low, x, splat(low)); }
 static inline floats at_most(floats x, float high) { return pick(x < high, x, splat(high)); }
+#endif
 
 /* exp(x / 64) to third order, squared six times. The bounds keep all products normal numbers. */
 static inline floats exponential(floats x)
@@ -70,6 +78,28 @@ static inline void take_rows(size_t start, size_t n, size_t *rows)
 {
     for (size_t lane = 0; lane < LANES; lane++)
         rows[lane] = start + lane < n ? start + lane : n - 1;
+}
+
+/* Read a tile of a matrix that is (count, n). */
+static inline void get_tile(size_t count, const float *matrix, size_t n, const size_t *rows,
+                            floats *values)
+{
+    for (size_t c = 0; c < count; c++)
+        if (rows[0] + LANES <= n)
+            values[c] = load(matrix + c * n + rows[0]);
+        else
+            for (size_t lane = 0; lane < LANES; lane++)
+                set_lane(values + c, lane, matrix[c * n + rows[lane]]);
+}
+
+static inline void put_tile(size_t count, const floats *values, size_t n, size_t start,
+                            float *matrix)
+{
+    for (size_t c = 0; c < count; c++)
+        if (start + LANES <= n)
+            memcpy(matrix + c * n + start, values + c, sizeof *values);
+        else
+            memcpy(matrix + c * n + start, values + c, (n - start) * sizeof *matrix);
 }
 
 /* Start a layer's sums with the intercept, and the rows of weights that the slots select. */
@@ -125,7 +155,8 @@ static void apportion(size_t count, floats *masses)
     masses[count - 1] = total - before;
 }
 
-static inline void put(size_t count, const floats *values, const size_t *rows, float *matrix)
+/* Write a tile of a matrix that is (n, count). */
+static inline void put_rows(size_t count, const floats *values, const size_t *rows, float *matrix)
 {
     for (size_t lane = 0; lane < LANES; lane++)
         for (size_t c = 0; c < count; c++)
@@ -153,12 +184,7 @@ static void laws(const mx_frozen *r, size_t n, const float *x, const int32_t *sl
     size_t rows[LANES];
     for (size_t start = 0; start < n; start += LANES) {
         take_rows(start, n, rows);
-        for (size_t f = 0; f < r->features; f++)
-            if (start + LANES <= n)
-                features[f] = load(x + f * n + start);
-            else
-                for (size_t lane = 0; lane < LANES; lane++)
-                    set_lane(features + f, lane, x[f * n + rows[lane]]);
+        get_tile(r->features, x, n, rows, features);
         start_sums(r, slots, n, rows, r->first, r->hidden, ramps);
         start_sums(r, slots, n, rows, r->second, r->width, outputs);
         accumulate(r->features, features, r->first, r->hidden, ramps);
@@ -167,7 +193,10 @@ static void laws(const mx_frozen *r, size_t n, const float *x, const int32_t *sl
             ramps[h] = ramp(ramps[h]);
         accumulate(r->hidden, ramps, r->second + r->inputs * r->width, r->width, outputs);
         make_law(r, outputs);
-        put(r->outputs, outputs, rows, result);
+        if (r->components)
+            put_tile(r->outputs, outputs, n, start, result);
+        else
+            put_rows(r->outputs, outputs, rows, result);
     }
 }
 
@@ -182,9 +211,8 @@ static void split(size_t n, size_t k, const float *mixtures, size_t size, const 
             uint64_t symbol = low[rows[lane]];
             for (size_t c = 0; c <= fan; c++, symbol += stride)
                 set_lane(below + c, lane, edges[symbol < size ? symbol : size]);
-            for (size_t c = 0; c < 3 * k; c++)
-                set_lane(law + c, lane, mixtures[3 * k * rows[lane] + c]);
         }
+        get_tile(3 * k, mixtures, n, rows, law);
         for (size_t c = 0; c <= fan; c++) {
             floats sum = {0};
             for (size_t j = 0; j < k; j++)
@@ -195,7 +223,7 @@ static void split(size_t n, size_t k, const float *mixtures, size_t size, const 
         for (size_t c = 0; c < fan; c++)
             below[c] = at_least(below[c + 1] - below[c], 1e-8f);
         apportion(fan, below);
-        put(fan, below, rows, decisions);
+        put_rows(fan, below, rows, decisions);
     }
 }
 

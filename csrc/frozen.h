@@ -32,13 +32,13 @@ typedef struct {
 } mx_frozen;
 
 typedef struct {
-    /* `x` is (features, n), and `slots` is (slots, n) with each in [0, inputs). Row i of `result`,
-     * which is (n, outputs), gets the weights, means and inverse scales of a mixture, or, with no
-     * components, a decision among the levels. */
+    /* `x` is (features, n), and `slots` is (slots, n) with each in [0, inputs). `result` gets
+     * (outputs, n): the weights, means and inverse scales of mixtures. With no components it gets
+     * (n, outputs): decisions among the levels. */
     void (*laws)(const mx_frozen *r, size_t n, const float *x, const int32_t *slots, float *result);
 
     /* Symbol s of `size` lies between edges[s] and edges[s + 1]. Row i of `decisions`, which is
-     * (n, fan), decides among the runs of `stride` symbols from low[i] on, under row i of
+     * (n, fan), decides among the runs of `stride` symbols from low[i] on, under column i of
      * `mixtures`, which have k components. A run that starts past the last symbol is empty. */
     void (*split)(size_t n, size_t k, const float *mixtures, size_t size, const float *edges,
                   const uint32_t *low, uint32_t stride, size_t fan, float *decisions);

@@ -63,7 +63,7 @@ def laws(const float[:, ::1] first not None, const float[:, ::1] second not None
         and np.min(slots, initial=0) >= 0 and np.max(slots, initial=0) < r.inputs,
         "the rows do not match the node",
     )
-    result = np.empty((n, outputs), np.float32)
+    result = np.empty([outputs, n] if mixture else [n, outputs], np.float32)
     cdef float[:, ::1] out = result
     cdef const mx_frozen_table *build = chosen()
     with nogil:
@@ -75,14 +75,14 @@ def split(const float[:, ::1] mixtures not None, const float[::1] edges not None
           const uint32_t[::1] low not None, uint32_t stride, size_t fan):
     cdef Py_ssize_t n = low.shape[0]
     require(
-        mixtures.shape[0] == n and mixtures.shape[1] % 3 == 0 and edges.shape[0] > 1
-        and mixtures.shape[1] <= 3 * MX_FROZEN_MAX_COMPONENTS and 1 < fan <= MX_FROZEN_MAX_FAN,
+        mixtures.shape[1] == n and mixtures.shape[0] % 3 == 0 and edges.shape[0] > 1
+        and mixtures.shape[0] <= 3 * MX_FROZEN_MAX_COMPONENTS and 1 < fan <= MX_FROZEN_MAX_FAN,
         "the runs of symbols do not match the mixtures",
     )
     result = np.empty((n, fan), np.float32)
     cdef float[:, ::1] out = result
     cdef const mx_frozen_table *build = chosen()
     with nogil:
-        build.split(n, mixtures.shape[1] // 3, &mixtures[0, 0], edges.shape[0] - 1, &edges[0],
+        build.split(n, mixtures.shape[0] // 3, &mixtures[0, 0], edges.shape[0] - 1, &edges[0],
                     &low[0], stride, fan, &out[0, 0])
     return result
