@@ -225,9 +225,11 @@ def fit_regression(
     coordinate: Coordinate,
     decay: float,
     rng: np.random.Generator,
+    *,
+    effort: Effort | None = None,
 ) -> Regression:
     """AdamW on the conditional likelihood, at a rate that warms up and then falls to zero."""
-    effort = Effort.for_rows(len(sample))
+    effort = effort or Effort.for_rows(len(sample))
     shape = Shape.of(sample, child, parents, effort.hidden, effort.components)
     head = next(_interleaved(sample))
     training = _Training(head, child, parents, coordinate, shape)
