@@ -1,0 +1,1 @@
+"""Archives: a table coded column by column, each value given its parents."""

@@ -1,0 +1,173 @@
+"""The range-coded stream that holds an archive's numbers: its model, and then its cells."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mixnet._core.frozen import TOTAL
+from mixnet._saving.container import expect
+from mixnet._types import IndexArray
+
+Decisions = NDArray[np.float32]  # (rows, outcomes), as csrc/frozen.h describes
+Words = NDArray[np.uint64]
+
+_ITEMS_A_WORD = 32  # cells and listed numbers, so that a small archive cannot ask for much memory
+_PIECE = 16  # raw bits coded at once
+_POWERS = np.uint64(1) << np.arange(64, dtype=np.uint64)
+
+
+def entropy_coder() -> Any:
+    try:
+        return import_module("constriction").stream
+    except ImportError:
+        raise ImportError(
+            "compression needs constriction: pip install 'mixnet-bn[compress]'"
+        ) from None
+
+
+def _lengths(magnitudes: Words) -> IndexArray:
+    return np.searchsorted(_POWERS, magnitudes, side="right")
+
+
+def _batches(lengths: IndexArray, longest: int) -> Iterator[tuple[slice, Decisions]]:
+    """Growing parts of a list, each with the frequencies of the bit lengths before it."""
+    seen, start = np.ones(longest + 1, np.int64), 0
+    while start < len(lengths):
+        part = slice(start, 3 * start + 8)
+        shares = seen * (TOTAL - len(seen)) // seen.sum()
+        shares[0] += TOTAL - len(seen) - shares.sum()
+        yield part, shares.astype(np.float32)
+        seen += 2 * np.bincount(lengths[part], minlength=len(seen))
+        start = part.stop
+
+
+def _pieces(widths: IndexArray) -> Iterator[tuple[IndexArray, np.uint64, NDArray[np.int32]]]:
+    """Which numbers have bits left, where those start, and how many values they can take."""
+    for start in range(0, int(widths.max(initial=0)), _PIECE):
+        index = (widths > start).nonzero()[0]
+        sizes = 1 << np.minimum(widths[index] - start, _PIECE)
+        yield index, np.uint64(start), sizes.astype(np.int32)
+
+
+def list_bits(numbers: IndexArray) -> float:
+    """About what `Writer.integers` would spend."""
+    lengths = _lengths(np.abs(numbers.ravel()).astype(np.uint64))
+    counts = np.bincount(lengths)
+    counts = counts[counts > 0]
+    return float(lengths.sum() + counts @ np.log2(len(lengths) / counts) + 4 * len(counts))
+
+
+class Writer:
+    def __init__(self) -> None:
+        coder = entropy_coder()
+        self._models, self._encoder = coder.model, coder.queue.RangeEncoder()
+        self._items = 0
+
+    def claim(self, items: int) -> None:
+        """Record that reading will allocate for so many items."""
+        self._items += items
+
+    def outcomes(self, outcomes: NDArray[Any], decisions: Decisions) -> None:
+        model = self._models.Categorical(perfect=False)
+        self._encoder.encode(outcomes.astype(np.int32), model, decisions)
+
+    def bits(self, numbers: NDArray[Any], widths: IndexArray) -> None:
+        """The low `widths` bits of each number."""
+        for index, start, sizes in _pieces(widths):
+            piece = (numbers[index].astype(np.uint64) >> start).astype(np.int32) & (sizes - 1)
+            self._encoder.encode(piece, self._models.Uniform(), sizes)
+
+    def number(self, number: int) -> None:
+        """One that is not negative: its bit length, and then its bits below the top one."""
+        length = number.bit_length()
+        self._encoder.encode(length, self._models.Uniform(64))
+        for start in range(0, length - 1, _PIECE):
+            size = 1 << min(length - 1 - start, _PIECE)
+            self._encoder.encode((number >> start) % size, self._models.Uniform(size))
+
+    def naturals(self, numbers: NDArray[Any]) -> None:
+        """A list whose size the reader knows, at a cost that adapts to its bit lengths."""
+        self.claim(len(numbers))
+        lengths = _lengths(numbers.astype(np.uint64))
+        self.number(longest := int(lengths.max(initial=0)))
+        for part, shares in _batches(lengths, longest) if longest else ():
+            model = self._models.Categorical(shares, perfect=False)
+            self._encoder.encode(lengths[part].astype(np.int32), model)
+        self.bits(numbers, lengths - 1)
+
+    def integers(self, numbers: IndexArray) -> None:
+        self.naturals(np.abs(numbers))
+        self.bits(numbers < 0, (numbers != 0).astype(np.int64))
+
+    def increasing(self, numbers: Words) -> None:
+        self.number(len(numbers))
+        if len(numbers):
+            self.bits(numbers[:1], np.array([64]))
+            self.naturals(np.diff(numbers) - np.uint64(1))
+
+    def finish(self) -> NDArray[np.int32]:
+        """The words, padded to as many as the claims need."""
+        words = self._encoder.get_compressed().view(np.int32)
+        return np.pad(words, (0, max(0, -(-self._items // _ITEMS_A_WORD) - len(words))))
+
+
+class Reader:
+    """Each method undoes the writer's of the same name."""
+
+    def __init__(self, words: IndexArray) -> None:
+        coder = entropy_coder()
+        self._models = coder.model
+        self._decoder = coder.queue.RangeDecoder(words.astype(np.uint32))
+        self._items = _ITEMS_A_WORD * len(words)
+
+    def claim(self, items: int) -> None:
+        expect(0 <= items <= self._items, "it claims to hold more than an archive of its size can")
+        self._items -= items
+
+    def _decode(self, model: Any, *parameters: object) -> NDArray[np.int32]:
+        try:
+            return np.asarray(self._decoder.decode(model, *parameters))
+        except AssertionError as error:  # how constriction reports words that no encoder wrote
+            raise ValueError(error) from None
+
+    def outcomes(self, decisions: Decisions) -> NDArray[np.int32]:
+        return self._decode(self._models.Categorical(perfect=False), decisions)
+
+    def bits(self, widths: IndexArray) -> Words:
+        numbers = np.zeros(len(widths), np.uint64)
+        for index, start, sizes in _pieces(widths):
+            numbers[index] |= self._decode(self._models.Uniform(), sizes).astype(np.uint64) << start
+        return numbers
+
+    def number(self, most: int = 2**63) -> int:
+        length = int(self._decode(self._models.Uniform(64)))
+        number = 1 << length >> 1
+        for start in range(0, length - 1, _PIECE):
+            size = 1 << min(length - 1 - start, _PIECE)
+            number += int(self._decode(self._models.Uniform(size))) << start
+        expect(number <= most, "a number in its model is out of range")
+        return number
+
+    def naturals(self, count: int) -> Words:
+        self.claim(count)
+        lengths, longest = np.zeros(count, np.int64), self.number(64)
+        for part, shares in _batches(lengths, longest) if longest else ():
+            model = self._models.Categorical(shares, perfect=False)
+            lengths[part] = self._decode(model, len(lengths[part]))
+        return self.bits(lengths - 1) | np.where(lengths > 0, _POWERS[lengths - 1], np.uint64(0))
+
+    def integers(self, count: int) -> IndexArray:
+        magnitudes = self.naturals(count).astype(np.int64)
+        return np.where(self.bits((magnitudes != 0).astype(np.int64)), -magnitudes, magnitudes)
+
+    def increasing(self) -> Words:
+        if not (count := self.number()):
+            return np.empty(0, np.uint64)
+        return np.cumsum(
+            np.append(self.bits(np.array([64])), self.naturals(count - 1) + np.uint64(1))
+        )
