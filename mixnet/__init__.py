@@ -3,6 +3,7 @@
 from mixnet import _core as _core  # first, since it explains an import from the source folder
 from mixnet import datasets, paper, plot
 from mixnet._config import __version__, show_config
+from mixnet._estimators.compressing import compress, decompress
 from mixnet._estimators.ensemble import MixNetEnsemble
 from mixnet._estimators.evidence import Between
 from mixnet._estimators.gaussian_mixture import GaussianMixture
@@ -26,7 +27,9 @@ __all__ = [
     "MixNetOutlierDetector",
     "MixNetRegressor",
     "__version__",
+    "compress",
     "datasets",
+    "decompress",
     "load",
     "paper",
     "plot",
