@@ -1,0 +1,85 @@
+"""The commands that put a table's rows to a model."""
+
+from __future__ import annotations
+
+import click
+import numpy as np
+import pandas as pd
+
+from mixnet._cli.files import Writer, load_model, model_argument, table_output, write_rows
+from mixnet._cli.messages import say
+from mixnet._cli.reading import Reader, reads_data
+from mixnet._estimators.base import TableModel
+from mixnet._estimators.imputer import MixNetImputer
+from mixnet._estimators.outliers import MixNetOutlierDetector
+
+
+@click.command(cls=Writer)
+@model_argument
+@table_output
+@click.option("--explain", is_flag=True, help="Give each cell's term of its row's score.")
+@reads_data
+def score(model: str, read: Reader, output: str, explain: bool) -> None:
+    """Give each row's log density."""
+    net = load_model(model)
+    table = read(model=net)
+    terms = (
+        net.explain(table) if explain else pd.DataFrame({"log_density": net.score_samples(table)})
+    )
+    write_rows(terms, output)
+    say(f"mean log density {terms.sum(axis=1).mean():.4f} nats a row, over {len(table):,} rows")
+
+
+@click.command(cls=Writer)
+@model_argument
+@table_output
+@click.option("-n", "count", type=click.IntRange(1), default=10, help="Rows; by default 10.")
+@click.option("--reasons", type=click.IntRange(1), default=1, help="Cells a row; by default 1.")
+@reads_data
+def outliers(model: str, read: Reader, output: str, count: int, reasons: int) -> None:
+    """List the oddest rows, and what is odd in each.
+
+    Rows count from 1. A cell's surprise is the log density that its row would gain if the cell
+    were an ordinary one.
+    """
+    net = load_model(model)
+    found = oddest_rows(net, read(model=net), count, reasons)
+    if ".parquet" in output.lower():  # its columns cannot mix numbers with text
+        found = found.astype({"column": str, "value": str, "expected": str})
+    write_rows(found, output)
+
+
+def oddest_rows(model: TableModel, table: pd.DataFrame, count: int, reasons: int) -> pd.DataFrame:
+    """A line for each reason. A row with no value has none, and so is passed over."""
+    scores = model.score_samples(table)
+    modelled = [field.label for field in model._schema.modelled]
+    empty = table[modelled].isna().all(axis=1).to_numpy()
+    order = np.lexsort((scores, empty))[:count]
+    detector = MixNetOutlierDetector()
+    detector._adopt(model)
+    lines = [
+        (row + 1, scores[row], *reason)
+        for row, found in zip(order, detector.explain(table.iloc[order], reasons), strict=True)
+        for reason in found
+    ]
+    labels = ["row", "log_density", "column", "value", "expected", "surprise"]
+    numbers = {"row": int, "log_density": float, "surprise": float}
+    return pd.DataFrame(lines, columns=labels, dtype=object).astype(numbers)
+
+
+@click.command(cls=Writer)
+@model_argument
+@table_output
+@reads_data
+def impute(model: str, read: Reader, output: str) -> None:
+    """Fill a table's missing cells.
+
+    Each gets its mean, or its likeliest level, given the rest of its row.
+    """
+    net, imputer = load_model(model), MixNetImputer()
+    imputer._adopt(net)
+    table = read(model=net)
+    filled = imputer.transform(table)[table.columns]
+    write_rows(filled, output)
+    before, after = (int(rows.isna().to_numpy().sum()) for rows in (table, filled))
+    say(f"filled {before - after:,} of {before:,} missing cells")
