@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 
 import click
 
@@ -11,11 +12,13 @@ _KEYWORD = re.compile(r"(?<!\S)(?:(discrete|continuous)=|(?:max_parents|time_bud
 _BOTH_SPELLINGS = re.compile(
     r"""\b\w+=(?:'[^']*'|"[^"]*"|\d+) \((--[a-z-]+[ =](?:'[^']*'|[^)]*))\)"""
 )
+_TOLERANCE = re.compile(r"""\btolerance=\{['"](.*)['"]: (\S+)\}""")
 
 
 def say(message: str) -> None:
     """One line, in the command line's words."""
     text = _KEYWORD.sub(_flag, _BOTH_SPELLINGS.sub(r"\1", message))
+    text = _TOLERANCE.sub(lambda m: f"--tolerance {shlex.quote(f'{m[1]}={m[2]}')}", text)
     click.echo(f"mixnet: {printable(text).strip()}", err=True)
 
 

@@ -45,6 +45,12 @@ def test_an_ambiguous_file_is_refused_with_the_flag_that_settles_it(run):
     )
 
 
+def test_a_column_that_needs_a_tolerance_is_refused_with_a_flag_that_works(run):
+    Path("roots.csv").write_text("the root\n" + "".join(f"{i**0.5}\n" for i in range(2, 99)))
+    flag = re.search(r"as in (--tolerance .*')\.", run("compress", "roots.csv").error)[1]
+    assert run("compress", "roots.csv", *shlex.split(flag)).status == 0
+
+
 @pytest.mark.parametrize("victim", ["data.csv", "model"])
 @pytest.mark.parametrize("link", [None, os.symlink, os.link])
 def test_no_output_replaces_an_input(run, victim, link):
