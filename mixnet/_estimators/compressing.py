@@ -165,10 +165,9 @@ def _read_exactly(table: Any) -> Frame:
         if not _fit_an_array(columns):
             raise _unsupported(0, columns[0].storage.native)
     else:
-        dtypes = (_dtypes(t, frame.library) for t in (table, build_frame(frame)))
-        for label, given, returned in zip(frame.labels, *dtypes, strict=True):
-            if given != returned:
-                raise _unsupported(label, given)
+        rebuilt = build_frame(frame)
+        for j, cells in enumerate(columns):
+            _check_column(table, rebuilt, j, cells, frame.library)
     return frame
 
 
@@ -187,8 +186,18 @@ def _objects(cells: Cells, values: list[Any]) -> Cells:
     return Cells(cells.label, Storage("object", "object"), np.array(codes), missing, levels)
 
 
-def _dtypes(table: Any, library: Library) -> list[str]:
-    return list(map(str, table.schema.types if library == "pyarrow" else table.dtypes))
+def _check_column(table: Any, rebuilt: Any, j: int, cells: Cells, library: Library) -> None:
+    """Levels pass through Python objects, which drop the nanoseconds of a time of day, for one."""
+    if library == "pandas":
+        given, returned = table.iloc[:, j], rebuilt.iloc[:, j]
+    else:
+        given, returned = table[cells.label], rebuilt[cells.label]
+    dtype, other = (c.type if library == "pyarrow" else c.dtype for c in (given, returned))
+    if str(dtype) != str(other):
+        raise _unsupported(cells.label, dtype)
+    any_order = library == "pyarrow" and not getattr(dtype, "ordered", True)
+    if library != "pandas" and cells.levels and not any_order and not given.equals(returned):
+        raise _unsupported(cells.label, dtype)
 
 
 def _unsupported(label: Hashable, dtype: object) -> TypeError:

@@ -202,7 +202,15 @@ def test_a_bad_tolerance_is_refused(tolerance, error, message):
         compress(pd.DataFrame({"a": [1.5], "b": ["x"]}), tolerance=tolerance)
 
 
-@pytest.mark.parametrize("build", [pa.table, pl.DataFrame])
-def test_a_dtype_that_would_change_is_refused(build):
+@pytest.mark.parametrize(
+    "table",
+    [
+        pa.table({"a": [Decimal("1.10")]}),
+        pl.DataFrame({"a": [Decimal("1.10")]}),
+        pa.table({"a": pa.array([1, 2], pa.time64("ns"))}),
+        pl.DataFrame({"a": pl.Series([1, 2]).cast(pl.Time)}),
+    ],
+)
+def test_a_column_that_would_change_is_refused(table):
     with pytest.raises(TypeError, match=r"column 'a' has dtype .* cannot give back"):
-        compress(build({"a": [Decimal("1.10")]}))
+        compress(table)

@@ -25,7 +25,7 @@ def read(content, **options):
     [
         CLEAN,
         *(CLEAN.encode(e) for e in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n")),
         *(CLEAN.replace(",", gap) for gap in ("\t", ";", "|", " , ", "   ")),
         CLEAN.replace(",", ";").replace("1234", "1'234").replace(".", ","),
@@ -71,7 +71,7 @@ def test_a_repair_gives_the_clean_table_and_names_its_lines(content, warning):
         ('a,b\n1,"x\n2,y\n3,"z\n', "line 2 has a quote that is not closed"),
         ("a,b\nЖилищ,1\n".encode("cp1251"), "line 2 holds .*--encoding"),
         (CLEAN.encode() + b"Gen\xe8ve,1.5,6\n", "line 5 is not valid utf-8"),
-        (gzip.compress(CLEAN.encode())[:-9], "gzip file is damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "gzip file is damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not CSV, TSV, Parquet or xlsx"),
         (b"\xd0\xcf\x11\xe0", "Save it as plain xlsx"),
         (b"PK\x03\x04 and no more", "not a readable xlsx"),
