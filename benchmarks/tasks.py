@@ -205,8 +205,7 @@ def measure(parts, data, name):
 
 def main():
     parts = {
-        f.__name__: f
-        for f in (imputation, synthetic, classification, regression, anomalies, holes)
+        f.__name__: f for f in (imputation, synthetic, classification, regression, anomalies, holes)
     }
     parser = options(__doc__, parts=parts, tables=True)
     parser.add_argument("--workers", type=int, default=1)

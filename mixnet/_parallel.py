@@ -35,7 +35,7 @@ def checkpoint() -> None:
 
 def note(event: str) -> None:
     """Record something that the user should hear of. It reaches the team that runs this task."""
-    getattr(_task, "notes", set()).add(event)
+    getattr(_task, "notes", set[str]()).add(event)
 
 
 def _with_notes(function: Callable[..., Result], *arguments: Any) -> tuple[Result, set[str]]:

@@ -10,10 +10,12 @@ from mixnet._estimators.paper_net import PaperNet
 
 __all__ = ["independent_mixtures", "mix_net", "pseudo_discrete", "single_gaussian", "trees"]
 
+_FAMILIES: dict[str, Any] = {"max_parents": 3, "max_candidates": 6}
+
 
 def mix_net(**options: Any) -> MixNet:
     """Mix-Net: 3 parents of 6 candidates, on 10,000 rows, with importances on 16 bins."""
-    return PaperNet(learner="mix_net", **{"max_parents": 3, "max_candidates": 6} | options)
+    return PaperNet(learner="mix_net", **_FAMILIES | options)
 
 
 def independent_mixtures(**options: Any) -> MixNet:
@@ -33,4 +35,4 @@ def single_gaussian(**options: Any) -> MixNet:
 
 def pseudo_discrete(**options: Any) -> MixNet:
     """Histograms of F equal-count buckets, with F chosen by BIC from 2, 4, 8, 16, 32 and 64."""
-    return PaperNet(learner="pseudo_discrete", **{"max_parents": 3, "max_candidates": 6} | options)
+    return PaperNet(learner="pseudo_discrete", **_FAMILIES | options)

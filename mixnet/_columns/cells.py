@@ -116,7 +116,7 @@ def _common_dtype(levels: list[Any]) -> str | None:
     types = set(map(type, levels))
     if types == {int}:
         return "int64" if max(map(abs, levels)) < 2**63 else None
-    if all(issubclass(t, numbers.Real | Decimal) and t is not bool for t in types):
+    if bool not in types and all(issubclass(t, numbers.Real | Decimal) for t in types):
         return "float64"
     if types == {datetime.date}:
         return "datetime64[D]"

@@ -150,7 +150,8 @@ def check_finite(label: Hashable, values: NDArray[Any]) -> None:
         value = values[rows[0]]
         what = "an infinite value" if np.isinf(value) else f"a value beyond {LARGEST:g}"
         raise ValueError(
-            f"column {label!r} has {what} in row {rows[0]} ({value}). Fix the cell, or leave it empty."
+            f"column {label!r} has {what} in row {rows[0]} ({value}). "
+            "Fix the cell, or leave it empty."
         )
 
 

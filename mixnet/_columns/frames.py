@@ -49,12 +49,18 @@ def read_frame(table: Any) -> Frame:
         return Frame("pyarrow" if arrow else "polars", [_read_series(s, arrow) for s in series])
     if hasattr(table, "collect") or hasattr(table, "compute"):
         raise TypeError(f"a {type(table).__name__} is lazy. Collect or compute it first.")
-    if type(table) is dict or isinstance(table, str | bytes) or hasattr(table, "__fspath__") or table is None:
+    if (
+        type(table) is dict
+        or isinstance(table, str | bytes)
+        or hasattr(table, "__fspath__")
+        or table is None
+    ):
         raise TypeError(
             f"expected a pandas, polars, pyarrow or NumPy table, not a {type(table).__name__}."
         )
     if np.ma.isMaskedArray(table):
-        table = np.where(table.mask, np.nan if table.dtype.kind in "fiu" else None, table.data)
+        hole = np.array(np.nan if table.dtype.kind in "fiu" else None)
+        table = np.where(table.mask, hole, table.data)
     if isinstance(table, list | tuple):  # NumPy would turn numbers beside strings into strings
         table = np.array(table, dtype=object) if np.array(table).dtype.kind == "U" else table
     array = check_array(table, dtype=None, ensure_all_finite=False)

@@ -163,5 +163,7 @@ cdef inline mx_rows as_rows(
     rows.n, rows.d, rows.cells = x.shape[0], d, cells
     rows.x = &x[0, 0]
     rows.row_stride, rows.column_stride = x.strides[0] // item, x.strides[1] // item
-    rows.weights = NULL if weights is None else &weights[0]
+    rows.weights = NULL
+    if weights is not None:
+        rows.weights = &weights[0]
     return rows

@@ -36,7 +36,9 @@ def law(const double[:, :, ::1] laws not None, const double[::1] middle not None
     )
     result = np.empty(n)
     cdef double[::1] out = result
-    cdef const double *reach = NULL if half is None else &half[0]
+    cdef const double *reach = NULL
+    if half is not None:
+        reach = &half[0]
     with nogil:
         status = kernels().law(n, laws.shape[2], &laws[0, 0, 0], &middle[0], reach, &out[0])
     check(status, 0)

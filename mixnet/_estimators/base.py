@@ -185,7 +185,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
                 each[0]
                 if len(each) == 1
                 else logsumexp(np.column_stack(each), 1) - math.log(len(each))
-            )  # type: ignore[no-any-return]
+            )
 
         with Threads(options.jobs(self.n_jobs)) as threads:
             return np.concatenate(threads.run(score, self._chunks(values.shape[1])))
@@ -259,7 +259,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         do: Mapping[Any, Any] | None = None,
         random_state: options.RandomState = None,
     ) -> Any:
-        """Synthetic rows, in the kind of table that `fit` had. `given` and `do` are as in `query`."""
+        """Synthetic rows, in the kind of table that `fit` had. See `query` for the evidence."""
         self._check_fitted()
         n, rng = options.whole_number("n_samples", n_samples, 0), options.generator(random_state)
         question = ask(self._schema, self._networks[0].columns, given, do)

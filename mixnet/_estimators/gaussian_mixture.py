@@ -154,7 +154,7 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
             if lopsided or np.linalg.eigvalsh(precisions).min() <= 0:
                 raise ValueError("precisions_init must be symmetric and positive definite.")
             covariances = np.linalg.inv(precisions)
-        parts = {"weights": weights, "means": means, "covariances": covariances}
+        parts: dict[str, Any] = {"weights": weights, "means": means, "covariances": covariances}
         given = {name: part for name, part in parts.items() if part is not None}
         return (
             Mixture(**given)
@@ -178,7 +178,8 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
     def _rows(self, X: Any, reset: bool = False) -> FloatArray:
         if not reset:
             check_is_fitted(self)
-        return np.require(validate_data(self, X, dtype=np.float64, reset=reset), requirements="A")
+        x: FloatArray = validate_data(self, X, dtype=np.float64, reset=reset)
+        return np.require(x, requirements="A")
 
     def score_samples(self, X: Any) -> FloatArray:
         x, packed = self._rows(X), self._mixture.packed

@@ -95,7 +95,8 @@ def row_weights(sample_weight: Any, n: int) -> FloatArray | None:
         raise ValueError(f"sample_weight has shape {weights.shape}, but the table has {n} rows.")
     if len(bad := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))):
         raise ValueError(
-            f"sample_weight must be finite and not negative, but row {bad[0]} has {weights[bad[0]]}."
+            f"sample_weight must be finite and not negative, "
+            f"but row {bad[0]} has {weights[bad[0]]}."
         )
     if not weights.any():
         raise ValueError(

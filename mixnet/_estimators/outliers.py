@@ -62,7 +62,7 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
         weights = options.row_weights(sample_weight, len(scores))
         method: Any = "linear" if weights is None else "inverted_cdf"
         self.offset_ = float(
-            np.quantile(scores, self.contamination, method=method, weights=weights)
+            np.quantile(scores, float(self.contamination), method=method, weights=weights)
         )
         return self
 

@@ -37,7 +37,8 @@ class Posterior:
     def probabilities(self) -> dict[Hashable, float]:
         if not isinstance(self._field, Levels):
             raise AttributeError(
-                f"column {self.column!r} is continuous, so it has no probabilities. Use mean, std, quantile or pdf."
+                f"column {self.column!r} is continuous, so it has no probabilities. "
+                "Use mean, std, quantile or pdf."
             )
         codes, levels = self._found.points.astype(np.int64), self._field.levels
         return dict(

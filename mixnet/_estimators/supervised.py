@@ -44,7 +44,8 @@ class _Supervised(Task):
         cells = from_array(label, column_or_1d(np.asarray(y), warn=True))
         if len(cells.missing) != len(frame):
             raise ValueError(
-                f"X and y have inconsistent numbers of samples: {len(frame)} and {len(cells.missing)}."
+                f"X and y have inconsistent numbers of samples: {len(frame)} and "
+                f"{len(cells.missing)}."
             )
         if cells.missing.any():
             raise ValueError(f"y contains NaN or a missing value, in row {cells.missing.argmax()}.")
@@ -191,7 +192,7 @@ class MixNetRegressor(RegressorMixin, _Supervised):  # type: ignore[misc]
 
         def summarise(part: slice) -> FloatArray:
             y = _target_draws(self.network_, values[:, part], draws, spread=shares is not None)
-            return y.mean(1) if shares is None else np.quantile(y, shares, axis=1, method="hazen").T  # type: ignore[no-any-return]
+            return y.mean(1) if shares is None else np.quantile(y, shares, axis=1, method="hazen").T
 
         return self._by_chunk(summarise, values.shape[1], draws)
 

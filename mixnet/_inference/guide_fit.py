@@ -69,7 +69,7 @@ def fill_from_guide(guide: Guide, sample: Sample, rng: np.random.Generator) -> S
         rows = Rows(sample.columns, values[:, incomplete[part]])
         holes = np.isnan(rows.values)
         proposer = Proposer(guide, rows, holes, order, 1)
-        for j in np.flatnonzero(holes.any(1)):
+        for j in np.flatnonzero(holes.any(1)).tolist():
             index = np.flatnonzero(holes[j])
             law = proposer.law(j, index)
             drawn = law.draw(rng.random(len(index)))

@@ -49,7 +49,7 @@ class Particles:
         return np.where(self.unknowns.cases > count, each, np.inf)
 
     def resampled(self, draws: int, random: RowRandom) -> FloatArray:
-        """Equally weighted draws, (columns, rows, draws), by systematic resampling of each group."""
+        """Equally weighted draws, (columns, rows, draws), resampled systematically by group."""
         groups, n, count = self.log_weights.shape
         if count == 1:
             return np.repeat(self.values, draws, axis=2)

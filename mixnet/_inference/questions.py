@@ -120,7 +120,7 @@ class Answer:
             picks = np.searchsorted(
                 ends / ends[-1], (self._rng.permutation(n) + self._rng.random()) / n
             )
-            for j in np.flatnonzero(group.cells):
+            for j in np.flatnonzero(group.cells).tolist():
                 values[j] = self.confined(j, group.values[j, picks])
         for part in blocks(n, self.network.chunk_rows):
             self.network.complete(values[:, part], self._rng.random(values[:, part].shape))
@@ -138,7 +138,7 @@ class Answer:
 
 def member_shares(answers: Sequence[Answer]) -> FloatArray:
     """Each network's probability given the evidence."""
-    return softmax([a.log_evidence for a in answers]) if len(answers) > 1 else np.ones(1)  # type: ignore[no-any-return]
+    return softmax([a.log_evidence for a in answers]) if len(answers) > 1 else np.ones(1)
 
 
 def sample_given(

@@ -25,7 +25,9 @@ class Unknowns:
     place: FloatArray  # the combinations of the group's cells before this one
 
     def take(self, index: IndexArray) -> Unknowns:
-        return Unknowns(*(a[:, index] for a in (self.latent, self.group, self.cases, self.place)))
+        return Unknowns(
+            self.latent[:, index], self.group[:, index], self.cases[:, index], self.place[:, index]
+        )
 
     def only(self, members: BoolArray) -> Unknowns:
         """Without the groups that lie outside these columns."""

@@ -32,7 +32,7 @@ class Guide(Value):
 
     @cached_property
     def precisions(self) -> FloatArray:
-        return np.linalg.inv(self.mixture.covariances)
+        return np.asarray(np.linalg.inv(self.mixture.covariances), np.float64)
 
     @cached_property
     def log_weights(self) -> FloatArray:

@@ -67,7 +67,7 @@ class Buckets:
         beyond = z - np.clip(z, self.edges[0], self.edges[-1])
         width = np.diff(edges)[index]
         spread = np.where(np.isinf(width), np.pi / 2 * (1 + beyond**2), width)
-        return shares[np.arange(len(z)), index] - np.log(spread) + log_slope  # type: ignore[no-any-return]
+        return shares[np.arange(len(z)), index] - np.log(spread) + log_slope
 
     def draw(self, uniform: FloatArray) -> FloatArray:
         index, rest = choose(self._shares()[1], uniform)
@@ -84,7 +84,7 @@ class Buckets:
         below = 1 - np.arctan(max(self.edges[0] - z, 0)) * 2 / np.pi
         above = np.arctan(max(z - self.edges[-1], 0)) * 2 / np.pi
         inner = np.clip((z - self.edges[:-1]) / np.diff(self.edges), 0, 1)
-        return np.exp(self._shares()[1]) @ np.array([below, *inner, above])
+        return np.asarray(np.exp(self._shares()[1]) @ np.array([below, *inner, above]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ class HistogramTable:
     @property
     def n_parameters(self) -> int:
         """Those of the conditional alone: this node does not model its parents."""
-        return self.table.combinations.shape[1] * (len(self.table.prior) - 1)
+        return int(self.table.combinations.shape[1]) * (len(self.table.prior) - 1)
 
     @property
     def law_size(self) -> int:

@@ -46,7 +46,7 @@ class Shape:
     def layers(self, parameters: NDArray[np.floating]) -> tuple[FloatArray, FloatArray]:
         """Views of the two weight matrices."""
         first, second = np.split(parameters, [self.size - self.hidden * self.width])
-        return first.reshape(self.inputs, -1), second.reshape(self.hidden, self.width)  # type: ignore[return-value]
+        return first.reshape(self.inputs, -1), second.reshape(self.hidden, self.width)
 
 
 def inputs(rows: Rows, parents: tuple[int, ...]) -> tuple[FloatArray, NDArray[np.int32]]:

@@ -61,12 +61,13 @@ class TableFitter:
         if arity:
             keys, cells = renumber(groups * arity + sample.codes(child), count * arity)
             owners, levels = np.divmod(keys, arity)
-            counts = np.bincount(cells, weights)
+            counts = np.bincount(cells, weights).astype(np.float64)
             prior = _prior_counts(counts, owners, levels, arity)
             back_off = prior[levels]
         else:
             cells, owners, levels = groups, np.arange(count), np.zeros(count, np.int64)
-            counts, prior, back_off = np.bincount(cells, weights), np.empty(0), np.ones(count)
+            counts = np.bincount(cells, weights).astype(np.float64)
+            prior, back_off = np.empty(0), np.ones(count)
             continuous.append(child)
         x = np.array([sample.target(j, self.coordinate) for j in continuous]).reshape(-1, n)
         components, sizes, n_parameters = self._components(x, sample.weights, cells, counts, rng)

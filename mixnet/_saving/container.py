@@ -83,7 +83,7 @@ class ArrayReader:
         )
         planes = np.frombuffer(self._data[start : start + size], np.uint8).reshape(int(code[1]), -1)
         with np.errstate(invalid="ignore"):
-            return planes.T.copy().view("<" + code).astype(dtype).reshape(shape)
+            return np.asarray(planes.T.copy().view("<" + code), dtype).reshape(shape)
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ class Lesson:
         """Whether the child was observed, in each of `rows(most)`."""
         if self.holes is None:
             return np.ones(min(most, len(self.sample)), bool)
-        return ~self.holes[child, self._index(most)]
+        return np.asarray(~self.holes[child, self._index(most)])
 
     def _index(self, most: int) -> IndexArray:
         n = len(self.sample)

@@ -30,7 +30,7 @@ def basis(sample: Sample, j: int) -> FloatArray:
     """(features, rows): plain and normal coordinates and a few bumps, or indicators of levels."""
     if sample.arity(j):
         codes = commonest(sample.codes(j), _LEVELS)
-        return (codes == np.arange(1, codes.max() + 1)[:, None]).astype(np.float64)
+        return np.asarray(codes == np.arange(1, codes.max() + 1)[:, None], np.float64)
     z = sample.coordinate(j, "normal")
     return np.vstack([sample.coordinate(j, "plain"), z, np.exp(-((z - _BUMPS) ** 2))])
 
@@ -47,7 +47,7 @@ class QuickScore:
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
-        d, self.n = sample.values.shape
+        d, self.n = len(sample.columns), len(sample)
         self.price = math.log(self.n) / 2
         self.edge_price = math.log(max(d * (d - 1) / 2, 1))
         features = [basis(sample, j) for j in range(d)]
@@ -125,11 +125,11 @@ class QuickScore:
         index = np.array([f for j in parents for f in self.spans[j]])
         if not self.spans[child]:
             return -math.inf
-        cross = self.gram[np.ix_(index, self.spans[child])]
+        cross = self.gram[index[:, None], self.spans[child]]
         slopes = np.linalg.solve(self.gram[np.ix_(index, index)] + 1e-3 * np.eye(len(index)), cross)
         slopes = slopes @ np.linalg.eigh(cross.T @ slopes)[1][:, :-3:-1]
         blocks = np.split(slopes.T, np.cumsum([len(self.spans[j]) for j in parents[:-1]]), axis=1)
-        x = sum(block @ self.features[j] for block, j in zip(blocks, parents, strict=True))
+        x = np.sum([block @ self.features[j] for block, j in zip(blocks, parents, strict=True)], 0)
         x = x / np.sqrt(
             self.sample.dense_weights * ((x**2).sum(1, keepdims=True) / self.n + 1e-300)
         )
@@ -142,7 +142,7 @@ class QuickScore:
             self._evidence(self.codes[child], self.sizes[child], codes[:count])
             for count in range(1, len(codes) + 1)
         )
-        return evidence - self.edge_price * len(parents) - self.price / 2 * slopes.size
+        return evidence - self.edge_price * len(parents) - self.price / 2 * int(slopes.size)
 
     def _cellwise(
         self, child: int, continuous: list[int], discrete: tuple[int, ...], coordinate: Coordinate
@@ -167,7 +167,7 @@ class QuickScore:
         index = [self.spans[j][COORDINATES.index(name)] for j, name in self._linear_rows]
         x = np.array([self.sample.coordinate(j, name) for j, name in self._linear_rows]).T
         weights, grams = self.sample.dense_weights, []
-        counts = np.bincount(groups, weights)
+        counts = np.bincount(groups, weights).astype(np.float64)
         for cell in range(count):
             rows = np.flatnonzero(groups == cell)
             centred = (x[rows] - weights[rows] @ x[rows] / counts[cell]) * np.sqrt(

@@ -125,7 +125,9 @@ class _Choice:
         if not parents:  # the normal coordinate has nothing left to fit
             return self.judge(Design("table", parents, "plain"))
         best = self.judge(Design("table", parents, rival.design.coordinate))
-        return self._either_coordinate(best) if len(continuous) < 3 and best.beats(rival, 0) else best
+        return (
+            self._either_coordinate(best) if len(continuous) < 3 and best.beats(rival, 0) else best
+        )
 
     def _either_coordinate(self, trial: Trial) -> Trial:
         other = COORDINATES[trial.design.coordinate == "plain"]

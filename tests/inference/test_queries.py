@@ -128,7 +128,13 @@ def test_one_continuous_unknown_is_exact(learner, y):
 
 
 @pytest.mark.parametrize(
-    "learner", [MixNet, mixnet.paper.mix_net, mixnet.paper.pseudo_discrete, partial(mixnet.MixNetEnsemble, n_networks=2)]
+    "learner",
+    [
+        MixNet,
+        mixnet.paper.mix_net,
+        mixnet.paper.pseudo_discrete,
+        partial(mixnet.MixNetEnsemble, n_networks=2),
+    ],
 )
 def test_ranges_and_sets_match_rejection_sampling(sampler, learner):
     net = learner(random_state=0).fit(mixed_table(300).round(1))
