@@ -212,7 +212,9 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         share of the row, and the row's remainder is spread evenly over the cells.
         """
         frame, values = self._encode(X)
+        return self._schema.per_cell(self._terms(values), frame)
 
+    def _terms(self, values: FloatArray) -> FloatArray:
         def terms(part: slice) -> FloatArray:
             holes = np.isnan(values[:, part])
             each = np.array([cell_terms(network, values[:, part]) for network in self._networks])
@@ -226,9 +228,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
             return np.where(holes, np.nan, mixed)
 
         with Threads(options.jobs(self.n_jobs)) as threads:
-            return self._schema.per_cell(
-                np.hstack(threads.run(terms, self._chunks(len(frame)))), frame
-            )
+            return np.hstack(threads.run(terms, self._chunks(values.shape[1])))
 
     def query(
         self,

@@ -23,11 +23,11 @@ class Reason(NamedTuple):
     column: Hashable
     value: Any
     expected: Any  # the median or the likeliest level, given the rest of the row
-    surprise: float  # the nats that the row would gain if this cell were an ordinary one
+    surprise: float  # the log density that the row would gain if this cell were an ordinary one
 
 
 class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
-    """Calls a row an outlier (-1, against 1) when its log density is below `offset_`.
+    """Calls a row an outlier (-1, against 1) when its score is below `offset_`.
 
     `contamination` is the share of the training rows that fall below it. With `n_networks` above 1
     the model is an ensemble; the other options are `MixNet`'s.
@@ -58,18 +58,23 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
         if not isinstance(self.contamination, Real) or not 0 < float(self.contamination) <= 0.5:
             raise ValueError(f"contamination must be in (0, 0.5], not {self.contamination!r}.")
         self._adopt(self._unfitted()._fit(read_frame(X), sample_weight))
-        scores = self.score_samples(X)
-        weights = options.row_weights(sample_weight, len(scores))
-        method: Any = "linear" if weights is None else "inverted_cdf"
-        self.offset_ = float(
-            np.quantile(scores, float(self.contamination), method=method, weights=weights)
-        )
+        terms = self.network_._terms(self._encode(X)[1])
+        weights = options.row_weights(sample_weight, terms.shape[1])
+        self._usual = np.array([_quantile(column, 0.5, weights) for column in terms])
+        self.offset_ = _quantile(self._shortfall(terms), float(self.contamination), weights)
         return self
 
     def score_samples(self, X: Any) -> FloatArray:
-        """Each row's log density: the lower, the odder."""
+        """At most 0, and the lower, the odder.
+
+        Each cell whose log density given its parents is below its column's median in training
+        adds the difference. So ordinary cells cannot hide an odd one, and a hole adds nothing.
+        """
         _, values = self._encode(X)
-        return self.network_._scores(values)
+        return self._shortfall(self.network_._terms(values))
+
+    def _shortfall(self, terms: FloatArray) -> FloatArray:
+        return sum(np.fmin(terms - self._usual[:, None], 0), np.zeros(terms.shape[1]))
 
     def decision_function(self, X: Any) -> FloatArray:
         """Negative for an outlier."""
@@ -121,7 +126,16 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
         return self._by_chunk(work, values.shape[1], DRAWS)
 
     def _state(self) -> dict[str, Any]:
-        return {"offset": self.offset_}
+        return {"offset": self.offset_, "usual": tuple(self._usual.tolist())}
 
     def _restore_state(self, state: dict[str, Any]) -> None:
-        self.offset_ = float(state["offset"])
+        self.offset_, self._usual = float(state["offset"]), np.array(state["usual"], np.float64)
+        if self._usual.shape != (len(self._inputs.modelled),):
+            raise ValueError("the detector's medians do not match its columns")
+
+
+def _quantile(values: FloatArray, share: float, weights: FloatArray | None) -> float:
+    known = ~np.isnan(values)
+    if weights is None:
+        return float(np.quantile(values[known], share))
+    return float(np.quantile(values[known], share, method="inverted_cdf", weights=weights[known]))

@@ -22,6 +22,7 @@ from mixnet._types import BoolArray, FloatArray
 
 _PARTICLES = 16_384
 _DEGENERATE = 400  # effective samples under which Gibbs sampling takes over
+_POOR = 100  # and under which it tries again, patiently
 _MOST_ROUNDS = 32
 
 
@@ -81,17 +82,16 @@ class Answer:
             members = self.unknowns.group[:, 0] == number
             cells, effective = members & self.unknowns.latent[:, 0], float(sizes[members].min())
             values, weights = particles.values[:, 0], softmax(particles.log_weights[number, 0])
-            if effective < _DEGENERATE:
-                question = self.question
+            for patient, enough in ((False, _DEGENERATE), (True, _POOR)):
+                if effective >= enough:
+                    break
+                row, restrictions = self.question.row, self.question.restrictions
                 drawn, evidence, mixed = temper(
-                    self.network, question.row, members, question.restrictions, self._rng
+                    self.network, row, members, restrictions, self._rng, patient
                 )
                 if mixed > effective:
-                    values, weights, effective = (
-                        drawn,
-                        np.full(drawn.shape[1], 1 / drawn.shape[1]),
-                        mixed,
-                    )
+                    values, effective = drawn, mixed
+                    weights = np.full(drawn.shape[1], 1 / drawn.shape[1])
                     terms[members] = evidence / members.sum()
             groups.append(Group(cells, values, weights, effective))
         return groups, terms

@@ -22,6 +22,7 @@ from mixnet._types import BoolArray, FloatArray
 
 CHAINS = 2048
 _MOST_DEGREES = 60
+_BRISK, _PATIENT = (0.5, 2), (0.9, 6)  # the share of chains that a degree keeps, and its sweeps
 _LAST_SWEEPS = 6
 
 
@@ -42,7 +43,7 @@ class _Chains:
         self.exact = self.rows.values.copy()
         # The target is the product over nodes of exp(prior + power * evidence).
         self.prior, self.evidence = np.zeros((2, len(row), CHAINS))
-        self.power = 0.0
+        self.power, self.ancestors = 0.0, np.arange(CHAINS)
         for node in self.latent:
             self._set(node.child, self._from_node(node))
         for node in self.nodes:
@@ -110,13 +111,12 @@ class _Chains:
             {j: self.exact[j] + length * (self.exact[j, a] - self.exact[j, b]) for j in members}
         )
 
-    def raise_power(self, to_the_end: bool) -> float:
-        """Bring in as much evidence as keeps half the chains effective. Returns its log weight."""
+    def raise_power(self, keep: float) -> float:
+        """Bring in as much evidence as keeps this share effective. Returns its log weight."""
         evidence, step = self.evidence.sum(0), 1 - self.power
-        while not to_the_end and step > 1e-30:
-            if 2 * logsumexp(step * evidence) - logsumexp(2 * step * evidence) > math.log(
-                CHAINS / 2
-            ):
+        while keep and step > 1e-30:
+            log_effective = 2 * logsumexp(step * evidence) - logsumexp(2 * step * evidence)
+            if log_effective > math.log(keep * CHAINS):
                 break
             step *= 0.7
         self.power = 1.0 if step == 1 - self.power else self.power + step
@@ -124,10 +124,25 @@ class _Chains:
         ends = np.cumsum(np.exp(step * evidence - total))
         picks = np.searchsorted(ends / ends[-1], (np.arange(CHAINS) + self.rng.random()) / CHAINS)
         self.rows = Rows(self.columns, self.rows.values[:, picks])
-        self.exact, self.prior, self.evidence = (
-            a[:, picks] for a in (self.exact, self.prior, self.evidence)
+        self.exact, self.prior, self.evidence, self.ancestors = (
+            a[..., picks] for a in (self.exact, self.prior, self.evidence, self.ancestors)
         )
         return total - math.log(CHAINS)
+
+    def effective(self) -> float:
+        """How many independent draws would give the cells' means as precisely.
+
+        Chains with different first ancestors are nearly independent (Chan and Lai 2013).
+        """
+        inflation = 1.0
+        for node in self.latent:
+            centred = self.exact[node.child] - self.exact[node.child].mean()
+            if (squares := centred @ centred) > 0:
+                inflation = max(
+                    inflation, (np.bincount(self.ancestors, centred) ** 2).sum() / squares
+                )
+        unrelated = 1 - ((np.bincount(self.ancestors) / CHAINS) ** 2).sum()
+        return max(1.0, float(CHAINS * unrelated / inflation))
 
 
 def temper(
@@ -136,25 +151,21 @@ def temper(
     members: BoolArray,
     restrictions: Mapping[int, Restriction],
     rng: np.random.Generator,
+    patient: bool,
 ) -> tuple[FloatArray, float, float]:
     """Draws (columns, CHAINS) of one group's cells, its log evidence, and their effective number.
 
-    `members` marks the nodes whose factors belong to the group.
+    `members` marks the nodes whose factors belong to the group. A `patient` run takes several
+    times as long, and finds narrow modes that a brisk one underrates.
     """
     chains, log_evidence = _Chains(network, row, members, restrictions, rng), 0.0
-    for degree in range(_MOST_DEGREES):
-        log_evidence += chains.raise_power(degree == _MOST_DEGREES - 1)
+    keep, sweeps = _PATIENT if patient else _BRISK
+    for left in reversed(range(_MOST_DEGREES)):
+        log_evidence += chains.raise_power(keep if left else 0)
         if chains.power == 1:
             break
-        chains.sweep()
-        chains.sweep()
-    start = chains.exact.copy()
+        for _ in range(sweeps):
+            chains.sweep()
     for _ in range(_LAST_SWEEPS):
         chains.sweep()
-    # Chains that still remember where they were resampled to count as fewer.
-    memory = 1.0 if degree == _MOST_DEGREES - 1 else 0.0
-    for node in chains.latent:
-        before, after = start[node.child], chains.exact[node.child]
-        if before.std() > 0 and after.std() > 0:
-            memory = max(memory, float(np.corrcoef(before, after)[0, 1]))
-    return chains.rows.values, log_evidence, max(1.0, CHAINS / 2 * (1 - memory) / (1 + memory))
+    return chains.rows.values, log_evidence, chains.effective()

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sklearn.base import ClassifierMixin, OutlierMixin, RegressorMixin
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -20,6 +21,8 @@ ESTIMATORS = [
 
 
 def expected_failures(estimator):
+    if not isinstance(estimator, ClassifierMixin | RegressorMixin | OutlierMixin):
+        return {}
     reason = "repeating a real-valued row adds no evidence, so weights are relative, not counts"
     return {"check_sample_weight_equivalence_on_dense_data": reason}
 

@@ -82,6 +82,16 @@ def test_the_detector_flags_its_share_and_names_the_odd_cell():
     assert reason.surprise > 8
 
 
+def test_the_detector_adds_up_each_cell_s_shortfall():
+    table = mixed_table(400)
+    table.loc[::7, "y"] = np.nan
+    detector = mixnet.MixNetOutlierDetector(random_state=0).fit(table)
+    terms = detector.network_.explain(table)
+    expected = (terms - terms.median()).clip(upper=0).sum(axis=1)
+    np.testing.assert_allclose(detector.score_samples(table), expected, atol=1e-12)
+    assert detector.score_samples(table[:1].mask(np.ones((1, 5), bool))) == [0]
+
+
 @pytest.mark.parametrize(
     ("estimator", "target", "method"),
     [

@@ -145,9 +145,10 @@ def test_ranges_and_sets_match_rejection_sampling(sampler, learner):
     assert (len(drawn), drawn.x.min(), set(drawn.group)) == (4000, 1, {"a", "c"})
     assert drawn.x.max() <= 3.5
     assert drawn.x.mean() == pytest.approx(rows.x.mean(), abs=0.04)
-    assert net.query("y", given=given, random_state=0).mean == pytest.approx(
-        rows.y.mean(), abs=0.08
-    )
+    found = net.query("y", given=given, random_state=0)
+    assert found.effective_samples > 1000
+    error = rows.y.std() * np.sqrt(1 / found.effective_samples + 1 / len(rows))
+    assert found.mean == pytest.approx(rows.y.mean(), abs=4 * error)
 
 
 def test_a_range_far_in_a_tail_is_sampled_within_it():
