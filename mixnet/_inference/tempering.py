@@ -124,9 +124,10 @@ class _Chains:
         ends = np.cumsum(np.exp(step * evidence - total))
         picks = np.searchsorted(ends / ends[-1], (np.arange(CHAINS) + self.rng.random()) / CHAINS)
         self.rows = Rows(self.columns, self.rows.values[:, picks])
-        self.exact, self.prior, self.evidence, self.ancestors = (
-            a[..., picks] for a in (self.exact, self.prior, self.evidence, self.ancestors)
+        self.exact, self.prior, self.evidence = (
+            a[:, picks] for a in (self.exact, self.prior, self.evidence)
         )
+        self.ancestors = self.ancestors[picks]
         return total - math.log(CHAINS)
 
     def effective(self) -> float:
