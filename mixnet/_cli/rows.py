@@ -9,6 +9,7 @@ import pandas as pd
 from mixnet._cli.files import Writer, load_model, model_argument, table_output, write_rows
 from mixnet._cli.messages import say
 from mixnet._cli.reading import Reader, reads_data
+from mixnet._columns.column import Continuous
 from mixnet._estimators.base import TableModel
 from mixnet._estimators.imputer import MixNetImputer
 from mixnet._estimators.outliers import MixNetOutlierDetector
@@ -79,7 +80,20 @@ def impute(model: str, read: Reader, output: str) -> None:
     net, imputer = load_model(model), MixNetImputer()
     imputer._adopt(net)
     table = read(model=net)
-    filled = imputer.transform(table)[table.columns]
+    filled = imputer.transform(_with_integers(table, net))[table.columns]
     write_rows(filled, output)
     before, after = (int(rows.isna().to_numpy().sum()) for rows in (table, filled))
     say(f"filled {before - after:,} of {before:,} missing cells")
+
+
+def _with_integers(table: pd.DataFrame, model: TableModel) -> pd.DataFrame:
+    """Whole numbers with holes are read as floats, but should be filled and written as integers."""
+    table = table.copy()
+    for field, column in zip(model._schema.modelled, model._networks[0].columns, strict=True):
+        cells = table.get(field.label)
+        whole = not isinstance(column, Continuous) or column.recording.decimals == 0
+        if whole and cells is not None and cells.dtype.kind == "f" and cells.hasnans:
+            known = [*cells.dropna().unique().tolist(), *getattr(field, "levels", ())]
+            if all(isinstance(v, int | float) and v % 1 == 0 and abs(v) < 2**53 for v in known):
+                table[field.label] = cells.astype("Int64")
+    return table

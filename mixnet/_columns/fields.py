@@ -90,6 +90,16 @@ class Numbers:
         check_finite(self.label, values)
         return values
 
+    def check_zone(self, cells: Cells) -> None:
+        """A time with no zone could mean UTC, or the column's own zone."""
+        if self.storage.zone in (None, "UTC") or cells.storage.zone or cells.missing.all():
+            return
+        if not all(map(_has_zone, cells.objects()[~cells.missing])):
+            raise ValueError(
+                f"column {self.label!r} has the time zone {self.storage.zone} in the model, so "
+                "its times need a zone too."
+            )
+
     def _parse(self, cells: Cells) -> NDArray[Any]:
         cells = cells.factorised()
         kind = np.dtype(self.storage.dtype).kind
@@ -143,6 +153,10 @@ class SetAside:
 
 
 Field = Levels | Numbers | SetAside
+
+
+def _has_zone(moment: object) -> bool:
+    return getattr(moment, "tzinfo", None) is not None
 
 
 def check_finite(label: Hashable, values: NDArray[Any]) -> None:

@@ -127,11 +127,22 @@ def _find_piles(
     if not len(heavy):
         return np.empty(0), np.empty(0)
     widths = np.clip(_nearest_gaps(values)[heavy], 1e-3 * scale, 0.1 * scale)
+    widths = np.minimum(widths, np.maximum(_room(values, heavy, counts), 1e-7 * scale))
     widths = np.minimum(widths, _nearest_gaps(values[heavy]))
     if step:  # a whole number of steps on each side
         widths = step * (2 * np.floor((widths / step - 1) / 2 + 0.01) + 1)
     wide = widths > 1.5 * step
     return values[heavy][wide], widths[wide] / 2
+
+
+def _room(values: FloatArray, heavy: IndexArray, counts: IndexArray) -> FloatArray:
+    """How far each pile can reach before it takes in enough other rows to swell its share."""
+    ends = np.cumsum(counts)
+    spare = np.minimum(counts[heavy] // 10, ends[-1] // 400)
+    padded = np.concatenate([[-np.inf], values, [np.inf]])
+    below = np.searchsorted(np.append(0, ends), ends[heavy] - counts[heavy] - spare)
+    above = np.searchsorted(ends, ends[heavy] + spare, "right") + 1
+    return np.asarray(np.minimum(values[heavy] - padded[below], padded[above] - values[heavy]))
 
 
 def _nearest_gaps(values: FloatArray) -> FloatArray:

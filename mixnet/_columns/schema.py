@@ -13,7 +13,7 @@ import numpy as np
 
 from mixnet._columns.cells import Cells, Storage
 from mixnet._columns.column import Column, Discrete, fit_continuous
-from mixnet._columns.fields import Field, Levels, Numbers, SetAside, check_finite
+from mixnet._columns.fields import UNSEEN, Field, Levels, Numbers, SetAside, check_finite
 from mixnet._columns.frames import Frame, Library, build_frame
 from mixnet._types import FloatArray
 from mixnet._value import Value
@@ -81,7 +81,12 @@ class Schema(Value):
         rows = iter(values)
         for field, cells in zip(self.fields, self.align(frame, owner), strict=True):
             if not isinstance(field, SetAside):
-                next(rows)[:] = field.encode(cells)
+                row = next(rows)
+                row[:] = field.encode(cells)
+                if isinstance(field, Numbers):
+                    field.check_zone(cells)
+                elif (row == UNSEEN).any() and not (row >= 0).any():
+                    _warn_if_retyped(field, cells)
         return values
 
     def decode(self, values: FloatArray) -> Any:
@@ -109,6 +114,16 @@ class Schema(Value):
             )
 
         return tuple(map(fit, self.modelled, values))
+
+
+def _warn_if_retyped(field: Levels, cells: Cells) -> None:
+    first = cells.objects()[cells.missing.argmin()]
+    if isinstance(first, str) not in {isinstance(level, str) for level in field.levels}:
+        warnings.warn(
+            f"column {field.label!r} holds values such as {first!r}, but its levels are "
+            f"{some(field.levels)}, so every cell counts as unseen. Convert the column's type.",
+            stacklevel=5,
+        )
 
 
 def some(labels: Sequence[Hashable]) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,9 +40,7 @@ def ask(schema: Schema, columns: tuple[Column, ...], given: Any, do: Any) -> Que
             field = schema.modelled[j]
             if j in interventions:
                 raise ValueError(f"column {label!r} is in both given and do.")
-            if not isinstance(
-                demand, Between | set | frozenset | list | range | np.ndarray
-            ) and not _is_tuple_of_levels(field, demand):
+            if not isinstance(demand, Between) and not _is_several(field, demand):
                 row[j] = encode_value(field, demand)
                 if use == "do":
                     if np.isnan(row[j]):
@@ -55,19 +53,26 @@ def ask(schema: Schema, columns: tuple[Column, ...], given: Any, do: Any) -> Que
     return Question(row, restrictions, frozenset(interventions))
 
 
-def _is_tuple_of_levels(field: Levels | Numbers, demand: Any) -> bool:
-    return isinstance(demand, tuple) and not (isinstance(field, Levels) and demand in field.levels)
+def _is_several(field: Levels | Numbers, demand: Any) -> bool:
+    if isinstance(demand, tuple):
+        return not (isinstance(field, Levels) and demand in field.levels)
+    return isinstance(demand, Collection) and not isinstance(demand, str | bytes | Mapping)
 
 
 def encode_value(field: Levels | Numbers, value: Any) -> float:
     """NaN for a missing value."""
+    if isinstance(field, Numbers) and type(value).__name__ == "Period":
+        value = value.to_timestamp()
     try:
-        code = float(field.encode(from_array(field.label, boxed([value])))[0])
+        cells = from_array(field.label, boxed([value]))
+        code = float(field.encode(cells)[0])
     except (TypeError, ValueError):
         raise ValueError(
             f"{value!r} is not a value that the {field.kind} column {field.label!r} can have."
         ) from None
-    if isinstance(field, Levels) and code == UNSEEN:
+    if isinstance(field, Numbers):
+        field.check_zone(cells)
+    elif code == UNSEEN:
         raise ValueError(
             f"column {field.label!r} has no level {value!r}. Its levels are {some(field.levels)}."
         )

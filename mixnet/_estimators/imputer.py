@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from mixnet._columns.cells import Cells, boxed
+from mixnet._columns.column import Continuous
 from mixnet._columns.fields import Levels, Numbers, SetAside
 from mixnet._columns.frames import Frame, build_frame, read_frame
 from mixnet._estimators import options
@@ -47,6 +48,10 @@ class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: igno
 
         if len(rows):
             values[:, rows] = self._by_chunk(fill, len(rows), DRAWS).T
+            columns = self.network_._networks[0].columns
+            for j, (field, column) in enumerate(zip(self._inputs.modelled, columns, strict=True)):
+                if isinstance(column, Continuous) and isinstance(field, Numbers) and field.is_time:
+                    values[j, rows] = column.recording.snap(values[j, rows])  # a day stays a day
         return self._filled(frame, values)
 
     def sample(

@@ -89,10 +89,12 @@ class Numerals:
 
     @property
     def codes(self) -> BoolArray:
-        """Digits that would lose something as numbers: leading zeros, or their last places."""
+        """Digits that would lose something as numbers: leading zeros, a +, or last places."""
         length = np.asarray(pc.binary_length(self.bare))
         padded = mask(pc.starts_with(self.bare, "0")) & (length > 1)
-        return self.numeric & mask(pc.ascii_is_decimal(self.bare)) & (padded | (length > 18))
+        digits = mask(pc.ascii_is_decimal(self.bare)) & (padded | (length > 18))
+        dialled = mask(pc.starts_with(self.bare, "+")) & (length > 9)
+        return self.numeric & (digits | (dialled if dialled[self.numeric].all() else False))
 
     def mark(self, others: set[str], delimiter: str | None, request: Request) -> str:
         """The decimal mark; `others` are those that the file's other columns have shown."""

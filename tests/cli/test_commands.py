@@ -140,3 +140,12 @@ def test_the_demo_beats_the_independent_model_without_matplotlib(run, monkeypatc
     assert re.search(r"body_mass_g \(continuous\) <- \w", text)
     assert text.count("was expected") == 3
     assert (result.status, result.err) == (0, "")
+
+
+def test_impute_keeps_integers_days_and_phone_numbers_as_they_were_written(run):
+    lines = [f"{i * 7 % 30},2024-01-{i % 28 + 1:02},+44790000{i * 37:04}" for i in range(60)]
+    Path("calls.csv").write_text("\n".join(["calls,day,phone", ",,+447900009999", *lines]))
+    run("fit", "calls.csv", "-o", "calls")
+    _, filled, *others = run("impute", "calls", "calls.csv").out.decode().splitlines()
+    assert re.fullmatch(r"\d+,2024-01-\d\d,\+447900009999", filled)
+    assert others == lines

@@ -184,3 +184,35 @@ def test_size_limits_are_enforced():
         fit(np.zeros((2, 1001)))
     with pytest.raises(ValueError, match="10001 levels; the limit is 10000"):
         fit(np.arange(10_001)[:, None], discrete=[0])
+
+
+def test_a_pile_does_not_swallow_a_narrow_peak_around_it():
+    rng = np.random.default_rng(0)
+    x = np.concatenate([np.zeros(60), rng.normal(0, 1e-4, 1000), rng.normal(2, 1, 2000)])[:, None]
+    drawn = fit(x).sample(40_000, random_state=0)
+    assert (drawn == 0).mean() == pytest.approx(60 / len(x), abs=0.01)
+    assert drawn[np.abs(drawn) < 1e-3].std() == pytest.approx(1e-4, rel=0.25)
+
+
+def test_numbers_that_have_become_text_get_a_warning():
+    table = pd.DataFrame({"year": [2007, 2008] * 10})
+    with pytest.warns(UserWarning, match="'year' holds values such as '2007'"):
+        fit(table).score(table.astype(str))
+
+
+def test_times_need_a_zone_where_the_model_has_one():
+    table = pd.DataFrame({"t": pd.date_range("2024", periods=50, freq="h", tz="Asia/Tokyo")})
+    net = fit(table)
+    assert net.sample(given={"t": table.t[5]}).t[0] == table.t[5]
+    with pytest.raises(ValueError, match="'t' has the time zone Asia/Tokyo"):
+        net.sample(given={"t": "2024-01-01 05:00"})
+    with pytest.raises(ValueError, match="'t' has the time zone Asia/Tokyo"):
+        net.score(table.assign(t=table.t.dt.tz_localize(None)))
+
+
+def test_a_column_s_own_values_serve_as_evidence():
+    months = pd.period_range("2010-01", periods=60, freq="M")
+    table = pd.DataFrame({"month": months, "kind": pd.Categorical([*"abc"] * 20)})
+    given = {"month": months[5], "kind": table.kind[:2].unique()}
+    rows = fit(table).sample(200, given=given, random_state=0)
+    assert (set(rows.month), set(rows.kind)) == ({months[5]}, {"a", "b"})
