@@ -71,7 +71,7 @@ def iteration_times(x, armadillo, folder):
             gaussians=K,
             max_iterations=iterations + 1,
             tolerance=1e-300,
-            no_force_positive=True,
+            no_force_positive=d <= 8,  # above that, some of its components collapse
             copy_all_inputs=True,
         )
 
@@ -171,6 +171,10 @@ def search(args):
         ]
         gains = [(min(sweep) - model.bic(x)) / (2 * len(x)) for model, _ in runs]
         fast = np.mean([seconds for _, seconds in runs])
+        hurried = max(
+            mixnet.GaussianMixture(time_budget=slow / 110, random_state=s).fit(x).bic(x)
+            for s in range(3)
+        )
         rows.append(
             {
                 "rows": f"{table}, d = {d}",
@@ -179,6 +183,7 @@ def search(args):
                 "worst BIC gain, nats a row": f"{min(gains):+.3f}",
                 "ours": f"{fast * 1e3:.0f} ms",
                 "speed-up": f"{slow / fast:.0f}x",
+                "gain in 1/110 of the time": f"{(min(sweep) - hurried) / (2 * len(x)):+.3f}",
             }
         )
     show("The search for k on 10,000 real rows (three seeds), against a sweep of k = 1 to 30", rows)

@@ -15,6 +15,7 @@ from mixnet._mixture.em import ExactEM, Fit, Stop
 from mixnet._mixture.value import Mixture
 
 _TOLERANCE = 0.005  # of Moore's stopping rule
+_MANY_ROWS = 200_000  # beyond which the tolerance shrinks, since a finer cut is cheap beside them
 _LEAVES = 16_384
 _LONGEST_SPAN = 12  # iterations on one cut
 _EXACT_PASSES = 5
@@ -24,7 +25,7 @@ _SETTLED = 0.005  # nats a row
 class TreeEM:
     def __init__(self, exact: ExactEM, tolerance: float = _TOLERANCE) -> None:
         self._exact = exact
-        self._tolerance = tolerance
+        self._tolerance = tolerance * min(1, _MANY_ROWS / len(exact.x))
         self._tree = Tree(exact.x, exact.weights, max(8, len(exact.x) // _LEAVES))
 
     def run(self, start: Mixture, stop: Stop) -> Fit:
