@@ -38,9 +38,9 @@ def theirs(x, **settings):
     ).fit(x)
 
 
-def per_iteration(fit, count, repeats=3):
-    """What more iterations add, so that no library pays for its set-up."""
-    return (fastest(lambda: fit(1 + count), repeats) - fastest(lambda: fit(1), repeats)) / count
+def first_and_more(fit, count, repeats=1):
+    """The seconds of one iteration and of `count` more, so that set-up can be left out."""
+    return np.array([fastest(lambda i=i: fit(i), repeats) for i in (1, 1 + count)])
 
 
 def compile_program(folder, compiler, source, *flags):
@@ -75,12 +75,15 @@ def iteration_times(x, armadillo, folder):
             copy_all_inputs=True,
         )
 
-    return {
-        "scikit-learn": per_iteration(lambda i: theirs(x, max_iter=i, tol=0), count),
-        "mlpack": per_iteration(run_mlpack, count),
-        "Armadillo": armadillo(path, n, d, K, count),
-        "mixnet": per_iteration(lambda i: ours(x, max_iter=i, tol=0), count, 30 if d <= 8 else 3),
+    clocks = {
+        "scikit-learn": lambda: first_and_more(lambda i: theirs(x, max_iter=i, tol=0), count),
+        "mlpack": lambda: first_and_more(run_mlpack, count),
+        "Armadillo": lambda: np.array([0, count * armadillo(path, n, d, K, count)]),
+        "mixnet": lambda: first_and_more(lambda i: ours(x, max_iter=i, tol=0), count, 5),
     }
+    # The libraries take turns, so that a slow spell of the machine falls on all of them.
+    rounds = [[clock() for clock in clocks.values()] for _ in range(5 if d <= 16 else 1)]
+    return dict(zip(clocks, np.diff(np.min(rounds, axis=0))[:, 0] / count, strict=True))
 
 
 def iteration(args):
@@ -136,7 +139,7 @@ def crossover(args):
         whole, gains, excess = blobs(sizes[-1], d), [], []
         for n in sizes:
             seconds = dict.fromkeys(("exact", "kdtree", "auto"), np.inf)
-            for _ in range(max(1, min(7, 300_000 // n))):
+            for _ in range(max(2, min(15, 600_000 // n))):
                 for name, best in seconds.items():
                     seconds[name] = min(best, timed(lambda: ours(whole[:n], name))[1])  # noqa: B023
             gains.append(seconds["exact"] / seconds["kdtree"])

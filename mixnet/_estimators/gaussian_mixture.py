@@ -134,7 +134,9 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
             raise ValueError(
                 f"n_components is {k}, but X has only n_samples={n} rows of any weight."
             )
-        tree = self.algorithm == "kdtree" or (self.algorithm == "auto" and tree_pays(n, d))
+        tree = self.algorithm == "kdtree" or (
+            self.algorithm == "auto" and tree_pays(n, d, searching)
+        )
         engine: Engine = TreeEM(rows) if tree else rows
         if searching:
             return search(rows, engine, rng, stop.deadline)

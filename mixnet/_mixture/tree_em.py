@@ -15,7 +15,7 @@ from mixnet._mixture.em import ExactEM, Fit, Stop
 from mixnet._mixture.value import Mixture
 
 _TOLERANCE = 0.005  # of Moore's stopping rule
-_MANY_ROWS = 200_000  # beyond which the tolerance shrinks, since a finer cut is cheap beside them
+_MANY_ROWS = 200_000
 _LEAVES = 16_384
 _LONGEST_SPAN = 12  # iterations on one cut
 _EXACT_PASSES = 5
@@ -25,8 +25,10 @@ _SETTLED = 0.005  # nats a row
 class TreeEM:
     def __init__(self, exact: ExactEM, tolerance: float = _TOLERANCE) -> None:
         self._exact = exact
-        self._tolerance = tolerance * min(1, _MANY_ROWS / len(exact.x))
-        self._tree = Tree(exact.x, exact.weights, max(8, len(exact.x) // _LEAVES))
+        n, d = exact.x.shape
+        # In one or two dimensions, a finer cut costs little beside many rows.
+        self._tolerance = tolerance * min(1, _MANY_ROWS / n) if d <= 2 else tolerance
+        self._tree = Tree(exact.x, exact.weights, max(8, n // _LEAVES))
 
     def run(self, start: Mixture, stop: Stop) -> Fit:
         """Cut afresh, less often as the mixture settles, and finish with exact passes."""
@@ -54,6 +56,9 @@ class TreeEM:
         )
 
 
-def tree_pays(n: int, d: int) -> bool:
-    """Whether the tree beats the exact pass, by the crossover in docs/benchmarks.md."""
-    return d <= 4 and n >= (4_000, 12_000, 40_000, 100_000)[d - 1]
+def tree_pays(n: int, d: int, searching: bool) -> bool:
+    """Whether the tree beats the exact pass, by the crossover in docs/benchmarks.md.
+
+    A search repays the build over many more iterations, but its larger mixtures need finer cuts.
+    """
+    return d <= 4 and n >= ((4_000, 12_000, 40_000, 100_000)[d - 1] if searching else 25_000)
