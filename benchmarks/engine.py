@@ -59,15 +59,13 @@ def iteration_times(x, armadillo, folder):
     (n, d), path = x.shape, Path(folder) / "rows"
     count = 6 if d <= 8 else 2
     x.tofile(path)
-    model = mlpack.gmm_train(
-        input_=x.copy(), gaussians=K, max_iterations=1, kmeans_max_iterations=2, seed=1
-    )["output_model"]
 
     def run_mlpack(iterations):
         # It stops one short of its limit.
         mlpack.gmm_train(
             input_=x,
-            input_model=model,
+            kmeans_max_iterations=2,
+            seed=1,
             gaussians=K,
             max_iterations=iterations + 1,
             tolerance=1e-300,
@@ -135,7 +133,7 @@ def crossover(args):
 
     sizes, rows = [1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000], []
     figure, axes = plt.subplots(figsize=(6, 3.6), layout="constrained")
-    for d in (1, 2, 3, 4, 6, 8):
+    for d in (1, 2, 3, 4, 5, 6, 8):
         whole, gains, excess = blobs(sizes[-1], d), [], []
         for n in sizes:
             seconds = dict.fromkeys(("exact", "kdtree", "auto"), np.inf)

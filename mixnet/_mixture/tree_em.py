@@ -61,4 +61,5 @@ def tree_pays(n: int, d: int, searching: bool) -> bool:
 
     A search repays the build over many more iterations, but its larger mixtures need finer cuts.
     """
-    return d <= 4 and n >= ((4_000, 12_000, 40_000, 100_000)[d - 1] if searching else 25_000)
+    least = (4_000, 12_000, 40_000, 100_000) if searching else (25_000,) * 4 + (70_000, 300_000)
+    return d <= len(least) and n >= least[d - 1]
