@@ -1,7 +1,11 @@
 """Whole networks: speed beside scikit-learn as the mixture fitter, threads, growth and memory."""
 
+import os
+import signal
 import subprocess
 import sys
+import threading
+import time
 import warnings
 from pathlib import Path
 
@@ -104,7 +108,7 @@ def threads(args):
     table, x = network_table(400_000, 12, (3, 4)), blobs(1_000_000, 6)
     train = table[:10_000]
     net = mixnet.MixNet(random_state=0, n_jobs=-1).fit(train)
-    mixture = mixnet.GaussianMixture(20, max_iter=20, tol=0, random_state=0)
+    mixture = mixnet.GaussianMixture(20, algorithm="exact", max_iter=20, tol=0, random_state=0)
     jobs = {
         "MixNet fit, 10,000 x 12": (
             lambda j: mixnet.MixNet(random_state=0, n_jobs=j).fit(train),
@@ -145,6 +149,27 @@ def threads(args):
         }
     )
     show("Threads", rows)
+
+
+def interrupts(args):
+    table, x, rows = network_table(100_000, 12, (3, 4)), blobs(1_000_000, 4), []
+    for name, model, data in (
+        ("MixNet", mixnet.MixNet(n_jobs=2), table),
+        ("paper's", mixnet.paper.mix_net(n_jobs=2), table),
+        ("mixture", mixnet.GaussianMixture(n_jobs=2), x),
+    ):
+        delays = []
+        for moment in (0.3, 0.7, 1.1, 1.5):
+            timer = threading.Timer(moment, os.kill, (os.getpid(), signal.SIGINT))
+            start = time.perf_counter()
+            timer.start()
+            try:
+                model.fit(data)
+                timer.cancel()
+            except KeyboardInterrupt:
+                delays.append(time.perf_counter() - start - moment)
+        rows.append({"fit": name, "signals": len(delays), "longest delay": f"{max(delays):.2f} s"})
+    show("From Ctrl-C to the end of the fit", rows)
 
 
 def growth(args):
@@ -203,7 +228,7 @@ def memory(args):
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (fitter, shapes, threads, growth, wide, memory)}
+    parts = {f.__name__: f for f in (fitter, shapes, threads, interrupts, growth, wide, memory)}
     arguments = options(__doc__, parts=parts, tables=True).parse_args()
     warnings.simplefilter("ignore")
     with threadpool_limits(1):

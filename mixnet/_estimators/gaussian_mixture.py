@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import assert_all_finite, check_is_fitted, validate_data
 
 from mixnet._columns.fields import LARGEST
 from mixnet._core import gaussian
@@ -177,18 +177,23 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
         parts = self.weights_, self.means_, self.covariances_
         return Mixture(*(np.ascontiguousarray(part, np.float64) for part in parts))
 
-    def _rows(self, X: Any, reset: bool = False) -> FloatArray:
+    def _rows(self, X: Any, reset: bool = False, finite: bool = True) -> FloatArray:
         if not reset:
             check_is_fitted(self)
-        x: FloatArray = validate_data(self, X, dtype=np.float64, reset=reset)
+        x = validate_data(self, X, dtype=np.float64, reset=reset, ensure_all_finite=finite)
         return np.require(x, requirements="A")
 
     def score_samples(self, X: Any) -> FloatArray:
-        x, packed = self._rows(X), self._mixture.packed
+        x, packed = self._rows(X, finite=False), self._mixture.packed
         scores = np.empty(len(x))
+
+        def score(part: slice) -> None:
+            assert_all_finite(x[part], input_name="X")  # here, so that the threads share it
+            gaussian.score(packed, x[part], scores[part])
+
         parts = blocks(len(x), max(1024, 40_000_000 // (packed.size + 20 * len(packed))))
         with Threads(options.jobs(self.n_jobs)) as threads:
-            threads.run(lambda part: gaussian.score(packed, x[part], scores[part]), parts)
+            threads.run(score, parts)
         return scores
 
     def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
