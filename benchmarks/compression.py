@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from harness import fastest, load, options, show, timed
+from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 import mixnet
@@ -53,11 +54,16 @@ def check(table, restored, tolerance):
             assert restored[name].equals(table[name]), name
 
 
-def measure(data, name):
+def learn(data, name):
     split = load(data, name, jittered=False)
     table = split.whole.reset_index(drop=True)
     tolerance = {column: table[column].std() / 200 for column in split.continuous}
-    (draft, frame), learning = timed(partial(draft_archive, table, tolerance), time.process_time)
+    with threadpool_limits(1):
+        return table, tolerance, *timed(partial(draft_archive, table, tolerance), time.process_time)
+
+
+def measure(name, table, tolerance, drafted, learning):
+    draft, frame = drafted
     blob = write_archive(draft, frame)
     check(table, mixnet.decompress(blob), tolerance)
 
@@ -88,9 +94,14 @@ def percentages(savings):
 
 
 def main():
-    args = options(__doc__, tables=True).parse_args()
+    parser = options(__doc__, tables=True)
+    parser.add_argument(
+        "--workers", type=int, default=1, help="for learning; coding is timed alone"
+    )
+    args = parser.parse_args()
+    learned = Parallel(args.workers)(delayed(learn)(args.data, name) for name in args.tables)
     with threadpool_limits(1):
-        results = [measure(args.data, name) for name in args.tables]
+        results = [measure(name, *parts) for name, parts in zip(args.tables, learned, strict=True)]
     sizes, speeds, savings = zip(*results, strict=True)
     mean = {"table": "mean"} | percentages(np.mean(savings, axis=0))
     show("Bits a row, and the saving against the smaller peer", [*sizes, mean])
