@@ -152,6 +152,7 @@ def threads(args):
 
 
 def interrupts(args):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     table, x, rows = network_table(100_000, 12, (3, 4)), blobs(1_000_000, 4), []
     for name, model, data in (
         ("MixNet", mixnet.MixNet(n_jobs=2), table),

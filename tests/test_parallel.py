@@ -77,7 +77,11 @@ print("child ended with", os.waitstatus_to_exitcode(os.wait()[1]))
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_an_interrupt_ends_tasks_that_would_never_end(jobs):
+def test_an_interrupt_ends_tasks_that_would_never_end(jobs, request):
+    # A job that a shell runs in the background starts with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def endless(item):
         if item == 0:
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)

@@ -180,7 +180,9 @@ class GaussianMixture(DensityMixin, BaseEstimator):  # type: ignore[misc]
     def _rows(self, X: Any, reset: bool = False, finite: bool = True) -> FloatArray:
         if not reset:
             check_is_fitted(self)
-        x = validate_data(self, X, dtype=np.float64, reset=reset, ensure_all_finite=finite)
+        x: FloatArray = validate_data(
+            self, X, dtype=np.float64, reset=reset, ensure_all_finite=finite
+        )
         return np.require(x, requirements="A")
 
     def score_samples(self, X: Any) -> FloatArray:

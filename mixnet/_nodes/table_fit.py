@@ -32,7 +32,8 @@ class SearchedMixture:
     time_budget: float
 
     def __call__(self, rows: ExactEM, rng: np.random.Generator) -> Fit:
-        engine = TreeEM(rows) if tree_pays(*rows.x.shape, searching=True) else rows
+        n, d = rows.x.shape
+        engine = TreeEM(rows) if tree_pays(n, d, searching=True) else rows
         fit = search(rows, engine, rng, time.monotonic() + self.time_budget)
         if fit.timed_out:
             note("time_budget")
