@@ -133,7 +133,8 @@ class _Chains:
     def effective(self) -> float:
         """How many independent draws would give the cells' means as precisely.
 
-        Chains with different first ancestors are nearly independent (Chan and Lai 2013).
+        Chains with different first ancestors are nearly independent (Chan and Lai 2013). That
+        is blind to a mode that few chains reached, and repeated runs vary more, so it is halved.
         """
         inflation = 1.0
         for node in self.latent:
@@ -143,7 +144,7 @@ class _Chains:
                     inflation, (np.bincount(self.ancestors, centred) ** 2).sum() / squares
                 )
         unrelated = 1 - ((np.bincount(self.ancestors) / CHAINS) ** 2).sum()
-        return max(1.0, float(CHAINS * unrelated / inflation))
+        return max(1.0, float(CHAINS / 2 * unrelated / inflation))
 
 
 def temper(

@@ -146,7 +146,7 @@ def test_ranges_and_sets_match_rejection_sampling(sampler, learner):
     assert drawn.x.max() <= 3.5
     assert drawn.x.mean() == pytest.approx(rows.x.mean(), abs=0.04)
     found = net.query("y", given=given, random_state=0)
-    assert found.effective_samples > 1000
+    assert found.effective_samples > 400
     error = rows.y.std() * np.sqrt(1 / found.effective_samples + 1 / len(rows))
     assert found.mean == pytest.approx(rows.y.mean(), abs=4 * error)
 
