@@ -66,8 +66,9 @@ def main():
             ["independent_mixtures", "mix_net"],
         ),
     ]
-    rows = [row for case in cases for row in cross_validate(*case, args.workers)]
-    show("Test log density, mean ± standard error over ten folds, and CPU time a fold", rows)
+    for case in cases:
+        rows = cross_validate(*case, args.workers)
+        show("Test log density, mean ± standard error over ten folds, and CPU time a fold", rows)
 
 
 if __name__ == "__main__":
