@@ -112,7 +112,7 @@ class Numbers:
             try:
                 if not isinstance(level, accepted):  # type: ignore[arg-type]
                     raise TypeError
-                if getattr(level, "tzinfo", None):
+                if _has_zone(level):
                     level = level.astimezone(datetime.UTC).replace(tzinfo=None)
                 table[code] = level if self.is_time else float(level)
             except (TypeError, ValueError):

@@ -25,7 +25,7 @@ from mixnet._estimators.graph_options import graph_rules
 from mixnet._estimators.posterior import Posterior
 from mixnet._inference.holes import cell_terms
 from mixnet._inference.marginals import marginal
-from mixnet._inference.questions import sample_given
+from mixnet._inference.questions import ENOUGH, sample_given
 from mixnet._learning.learner import Learner, Recipe
 from mixnet._learning.recipes import default_recipe
 from mixnet._network.network import Network
@@ -36,7 +36,6 @@ from mixnet._types import FloatArray
 Pairs = Sequence[tuple[Hashable, Hashable]]
 
 _MOST_COUNTED_ROWS = 1_000_000
-_ENOUGH = 100  # effective samples
 
 
 def _progress_bar(results: Iterator[Any], total: int, stage: str) -> Iterable[Any]:
@@ -248,7 +247,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         if not np.isnan(question.row[target]):
             raise ValueError(f"column {column!r} is asked about, but its value is already given.")
         found = marginal(self._networks, question, target, rng)
-        _warn_if_poor(found.effective, _ENOUGH)
+        _warn_if_poor(found.effective, ENOUGH)
         return Posterior(self._schema.modelled[target], found)
 
     def sample(
@@ -266,7 +265,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         if not (given or do) or n == 0:
             return self._schema.decode(self._ancestral(n, rng))
         values, effective = sample_given(self._networks, question, n, rng)
-        _warn_if_poor(effective, max(min(n, _ENOUGH), n / 10))
+        _warn_if_poor(effective, max(min(n, ENOUGH), n / 10))
         return self._schema.decode(values)
 
     def _ancestral(self, n: int, rng: np.random.Generator) -> FloatArray:

@@ -22,7 +22,7 @@ from mixnet._types import BoolArray, FloatArray
 
 _PARTICLES = 16_384
 _DEGENERATE = 400  # effective samples under which Gibbs sampling takes over
-_POOR = 100  # and under which it tries again, patiently
+ENOUGH = 100  # and under which it tries again patiently, or else the answer warns
 _MOST_ROUNDS = 32
 
 
@@ -82,7 +82,7 @@ class Answer:
             members = self.unknowns.group[:, 0] == number
             cells, effective = members & self.unknowns.latent[:, 0], float(sizes[members].min())
             values, weights = particles.values[:, 0], softmax(particles.log_weights[number, 0])
-            for patient, enough in ((False, _DEGENERATE), (True, _POOR)):
+            for patient, enough in ((False, _DEGENERATE), (True, ENOUGH)):
                 if effective >= enough:
                     break
                 row, restrictions = self.question.row, self.question.restrictions

@@ -57,9 +57,10 @@ class TreeEM:
 
 
 def tree_pays(n: int, d: int, searching: bool) -> bool:
-    """Whether the tree beats the exact pass, by the crossover in docs/benchmarks.md.
+    """Whether the tree beats the exact pass.
 
-    A search repays the build over many more iterations, but its larger mixtures need finer cuts.
+    For a fixed k this is the crossover in docs/benchmarks.md. A search repays the build over many
+    more iterations, but its larger mixtures need finer cuts; its limits are estimates.
     """
     least = (4_000, 12_000, 40_000, 100_000) if searching else (25_000,) * 4 + (70_000, 300_000)
     return d <= len(least) and n >= least[d - 1]
