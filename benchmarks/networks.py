@@ -62,7 +62,7 @@ def fitter(args):
 
 def python_share(model, table):
     """A fit's seconds, and the share of them spent outside the core's functions."""
-    from mixnet._core import gaussian, nodes
+    from mixnet._core import gaussian, moves, nodes
 
     inside = [0.0]
 
@@ -76,7 +76,7 @@ def python_share(model, table):
 
     kernels = [
         (m, n, k)
-        for m in (gaussian, nodes)
+        for m in (gaussian, moves, nodes)
         for n, k in vars(m).items()
         if type(k) is type(gaussian.pack)
     ]

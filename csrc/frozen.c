@@ -16,6 +16,7 @@
 enum { LANES = MX_VECTOR_BYTES / sizeof(float) };
 typedef float floats __attribute__((vector_size(MX_VECTOR_BYTES)));
 typedef int32_t ints __attribute__((vector_size(MX_VECTOR_BYTES)));
+typedef float strip __attribute__((vector_size(MX_FROZEN_BLOCK * sizeof(float)))); /* of a row */
 
 static inline floats splat(float x) { return x - (floats){0}; }
 
@@ -38,7 +39,10 @@ static inline floats pick(ints first, floats a, floats b)
 }
 
 /* Both turn NaN into the bound. */
-#if defined(__AVX2__) && MX_VECTOR_BYTES == 32
+#if defined(__AVX512F__) && MX_VECTOR_BYTES == 64
+static inline floats at_least(floats x, float low) { return _mm512_max_ps(x, splat(low)); }
+static inline floats at_most(floats x, float high) { return _mm512_min_ps(x, splat(high)); }
+#elif defined(__AVX2__) && MX_VECTOR_BYTES == 32
 static inline floats at_least(floats x, float low) { return _mm256_max_ps(x, splat(low)); }
 static inline floats at_most(floats x, float high) { return _mm256_min_ps(x, splat(high)); }
 #else
@@ -112,12 +116,16 @@ static void start_sums(const mx_frozen *r, const int32_t *slots, size_t n, const
             sums[u] = splat(intercept[u]);
         return;
     }
-    for (size_t start = 0; start < width; start += LANES)
+    for (size_t start = 0; start < width; start += MX_FROZEN_BLOCK)
         for (size_t lane = 0; lane < LANES; lane++) {
-            floats sum = load(intercept + start);
-            for (size_t s = 0; s < r->slots; s++)
-                sum += load(weights + (size_t)slots[s * n + rows[lane]] * width + start);
-            for (size_t u = 0; u < LANES; u++)
+            strip sum, term;
+            memcpy(&sum, intercept + start, sizeof sum);
+            for (size_t s = 0; s < r->slots; s++) {
+                memcpy(&term, weights + (size_t)slots[s * n + rows[lane]] * width + start,
+                       sizeof term);
+                sum += term;
+            }
+            for (size_t u = 0; u < MX_FROZEN_BLOCK; u++)
                 set_lane(sums + start + u, lane, sum[u]);
         }
 }
@@ -200,6 +208,26 @@ static void laws(const mx_frozen *r, size_t n, const float *x, const int32_t *sl
     }
 }
 
+/* The edges of the `fan` runs from each row's low symbol on. */
+static inline void get_edges(size_t size, const float *edges, const uint32_t *low,
+                             const size_t *rows, uint32_t stride, size_t fan, floats *values)
+{
+    uint32_t differences = 0;
+    for (size_t lane = 0; lane < LANES; lane++)
+        differences |= low[rows[lane]] ^ low[rows[0]];
+    /* All rows agree in a symbol's first decision, and then one lane's edges serve them all. */
+    for (size_t lane = 0; lane < (differences ? LANES : 1); lane++) {
+        uint64_t symbol = low[rows[lane]];
+        for (size_t c = 0; c <= fan; c++, symbol += stride) {
+            const float edge = edges[symbol < size ? symbol : size];
+            if (differences)
+                set_lane(values + c, lane, edge);
+            else
+                values[c] = splat(edge);
+        }
+    }
+}
+
 static void split(size_t n, size_t k, const float *mixtures, size_t size, const float *edges,
                   const uint32_t *low, uint32_t stride, size_t fan, float *decisions)
 {
@@ -207,11 +235,7 @@ static void split(size_t n, size_t k, const float *mixtures, size_t size, const 
     size_t rows[LANES];
     for (size_t start = 0; start < n; start += LANES) {
         take_rows(start, n, rows);
-        for (size_t lane = 0; lane < LANES; lane++) {
-            uint64_t symbol = low[rows[lane]];
-            for (size_t c = 0; c <= fan; c++, symbol += stride)
-                set_lane(below + c, lane, edges[symbol < size ? symbol : size]);
-        }
+        get_edges(size, edges, low, rows, stride, fan, below);
         get_tile(3 * k, mixtures, n, rows, law);
         for (size_t c = 0; c <= fan; c++) {
             floats sum = {0};

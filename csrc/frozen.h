@@ -44,15 +44,15 @@ typedef struct {
                   const uint32_t *low, uint32_t stride, size_t fan, float *decisions);
 } mx_frozen_table;
 
-extern const mx_frozen_table mx_frozen_baseline, mx_frozen_avx2;
+extern const mx_frozen_table mx_frozen_baseline, mx_frozen_avx2, mx_frozen_avx512;
 
-/* The builds differ only in speed. `wide` says that an x86 CPU has AVX2. */
-static inline const mx_frozen_table *mx_frozen_build(int wide)
+/* The builds differ only in speed. `variant` is an index for mx_variant. */
+static inline const mx_frozen_table *mx_frozen_build(size_t variant)
 {
-#ifdef __x86_64__
-    return wide ? &mx_frozen_avx2 : &mx_frozen_baseline;
+#ifdef MX_X86_VARIANTS
+    return variant == 2 ? &mx_frozen_avx512 : variant == 1 ? &mx_frozen_avx2 : &mx_frozen_baseline;
 #else
-    (void)wide;
+    (void)variant;
     return &mx_frozen_baseline;
 #endif
 }

@@ -31,14 +31,12 @@ endforeach
 # An archive must decode anywhere, so its probabilities get no fused multiply-add.
 unfused = (cc.get_argument_syntax() == 'msvc' ? '/clang:' : '') + '-ffp-contract=off'
 foreach name, flags : variants
-  if name != 'avx512'
-    kernels += static_library(
-      'frozen_' + name,
-      'frozen.c',
-      c_args: flags + [unfused, '-DMX_FROZEN_TABLE=mx_frozen_' + name],
-      gnu_symbol_visibility: 'hidden',
-    )
-  endif
+  kernels += static_library(
+    'frozen_' + name,
+    'frozen.c',
+    c_args: flags + [unfused, '-DMX_FROZEN_TABLE=mx_frozen_' + name],
+    gnu_symbol_visibility: 'hidden',
+  )
 endforeach
 
 core = declare_dependency(
@@ -50,6 +48,7 @@ core = declare_dependency(
       'gaussian.c',
       'kdtree_build.c',
       'kdtree_cut.c',
+      'moves.c',
       'partial.c',
       'table.c',
       'warp.c',
@@ -58,6 +57,7 @@ core = declare_dependency(
     link_with: kernels,
     gnu_symbol_visibility: 'hidden',
   ),
+  compile_args: core_flags,
   include_directories: '.',
   dependencies: libm,
 )

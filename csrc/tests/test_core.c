@@ -7,6 +7,7 @@
 
 #include "kdtree.h"
 #include "kernels.h"
+#include "moves.h"
 #include "partial.h"
 #include "table.h"
 #include "warp.h"
@@ -50,10 +51,15 @@ static double *noise(size_t count)
     return values;
 }
 
+static mx_mixture room(size_t k, size_t d)
+{
+    return (mx_mixture){k, d, noise(k), noise(k * d), noise(k * d * d)};
+}
+
 /* Every covariance is I + 11', whose inverse is I - 11' / (d + 1) and whose determinant is d + 1. */
 static mx_mixture example(size_t k, size_t d, double **packed)
 {
-    mx_mixture m = {k, d, noise(k), noise(k * d), noise(k * d * d)};
+    mx_mixture m = room(k, d);
     size_t at;
     for (size_t c = 0; c < k; c++) {
         m.weights[c] = 1.0 / (double)k;
@@ -271,6 +277,40 @@ static void test_warp(void)
     }
 }
 
+/* The mixture's E[x_0 x_last], which splits and merges both keep. */
+static double moment(const mx_mixture *m)
+{
+    double sum = 0;
+    for (size_t c = 0, d = m->d; c < m->k; c++)
+        sum += m->weights[c] *
+               (m->covariances[c * d * d + d - 1] + m->means[c * d] * m->means[c * d + d - 1]);
+    return sum;
+}
+
+static void test_moves(size_t k, size_t d)
+{
+    double *packed, mass;
+    const mx_mixture m = example(k, d, &packed);
+    mx_mixture more = room(k + 1, d), fewer = room(k, d);
+    const int64_t last = (int64_t)k - 1;
+    const uint8_t nested = d % 2;
+    const double shrink = 0.01;
+    size_t at;
+    OK(mx_split(&m, &last, noise(d), &nested, &more, &at));
+    NEAR(moment(&more), moment(&m), 1e-12);
+    for (size_t rank = 0; rank < 9; rank++) {
+        OK(mx_merge(&more, rank, &fewer, &at));
+        NEAR(moment(&fewer), moment(&m), 1e-12);
+    }
+    OK(mx_probe(&m, m.means, &shrink, 0, &more, &mass, &at));
+    double density = 0;
+    for (size_t c = 0; c < k; c++)
+        density += weighted_density(&m, c, d, m.means);
+    const double volume = sqrt(pow(16 * atan(1) * shrink, (double)d) * (double)(d + 1));
+    NEAR(mass / volume / density, 1, 1e-12);
+    release();
+}
+
 /* The widest source, built without its flags, so that any CPU can test it. */
 extern const mx_kernel_table mx_kernels_generic512;
 
@@ -290,6 +330,8 @@ int main(void)
             test_gradient(kernels, features, features % 2 * 3);
     }
     test_a_singular_covariance_is_located();
+    for (size_t d = 1; d <= 5; d++)
+        test_moves(1 + d % 4, d);
     test_partial();
     test_warp();
     printf("core: %d passed, %d failed\n", passed, failed);

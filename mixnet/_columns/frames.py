@@ -192,11 +192,7 @@ def _build_array(columns: Sequence[Cells]) -> NDArray[Any]:
 def _build_pandas(pd: Any, cells: Cells) -> Any:
     storage = cells.storage
     if storage.categories is not None:
-        values = cells.objects()
-        known = dict.fromkeys([*storage.categories, *values[~cells.missing]])
-        return pd.Series(
-            pd.Categorical(values, pd.Index(list(known), tupleize_cols=False), storage.ordered)
-        )
+        return pd.Series(_categorical(pd, cells.factorised()))
     if storage.native == "object":
         return pd.Series(cells.objects(), dtype=object)
     series = pd.Series(_dense(cells), dtype=object if storage.dtype == "object" else None)
@@ -212,6 +208,17 @@ def _build_pandas(pd: Any, cells: Cells) -> Any:
     if not storage.native or plain_zone or storage.native.startswith(("dictionary", "decimal")):
         return series
     return series.astype(storage.native).mask(cells.missing)
+
+
+def _categorical(pd: Any, cells: Cells) -> Any:
+    """The stored categories, and then any other levels in the order that they appear."""
+    levels, codes = cells.levels or [], np.where(cells.missing, -1, cells.values)
+    used = [levels[code] for code in pd.unique(codes) if code >= 0]
+    known = list(dict.fromkeys([*(cells.storage.categories or ()), *used]))
+    places = {level: place for place, level in enumerate(known)}
+    codes = np.array([*(places.get(level, -1) for level in levels), -1])[codes]
+    categories = pd.Index(known, tupleize_cols=False)
+    return pd.Categorical.from_codes(codes, categories, cells.storage.ordered)
 
 
 def _build_polars(pl: Any, cells: Cells) -> Any:

@@ -19,6 +19,7 @@ Words = NDArray[np.uint64]
 _ITEMS_A_WORD = 32  # cells and listed numbers, so that a small archive cannot ask for much memory
 _PIECE = 16  # raw bits coded at once
 _POWERS = np.uint64(1) << np.arange(64, dtype=np.uint64)
+_TOP_BITS = np.append(np.uint64(0), _POWERS)  # by bit length
 
 
 def entropy_coder() -> Any:
@@ -36,14 +37,15 @@ def _lengths(magnitudes: Words) -> IndexArray:
 
 def _batches(lengths: IndexArray, longest: int) -> Iterator[tuple[slice, Decisions]]:
     """Growing parts of a list, each with the frequencies of the bit lengths before it."""
-    seen, start = np.ones(longest + 1, np.int64), 0
+    seen, start, total = np.ones(longest + 1, np.int64), 0, TOTAL - longest - 1
     while start < len(lengths):
         part = slice(start, 3 * start + 8)
-        shares = seen * (TOTAL - len(seen)) // seen.sum()
-        shares[0] += TOTAL - len(seen) - shares.sum()
+        shares = seen * total // (len(seen) + 2 * start)
+        shares[0] += total - sum(shares.tolist())
         yield part, shares.astype(np.float32)
-        seen += 2 * np.bincount(lengths[part], minlength=len(seen))
         start = part.stop
+        if start < len(lengths):
+            seen += 2 * np.bincount(lengths[part], minlength=len(seen))
 
 
 def _pieces(widths: IndexArray) -> Iterator[tuple[IndexArray, np.uint64, NDArray[np.int32]]]:
@@ -159,7 +161,8 @@ class Reader:
         for part, shares in _batches(lengths, longest) if longest else ():
             model = self._models.Categorical(shares, perfect=False)
             lengths[part] = self._decode(model, len(lengths[part]))
-        return self.bits(lengths - 1) | np.where(lengths > 0, _POWERS[lengths - 1], np.uint64(0))
+        tops = _TOP_BITS[lengths]
+        return self.bits(lengths - 1) | tops if longest > 1 else tops
 
     def integers(self, count: int) -> IndexArray:
         magnitudes = self.naturals(count).astype(np.int64)

@@ -79,6 +79,14 @@ cdef extern from "kernels.h" nogil:
     const mx_kernel_table *mx_variant(size_t)
 
 
+cdef extern from "moves.h" nogil:
+    mx_status mx_split(const mx_mixture *, const int64_t *, const double *, const uint8_t *,
+                       mx_mixture *, size_t *)
+    mx_status mx_merge(const mx_mixture *, size_t, mx_mixture *, size_t *)
+    mx_status mx_probe(const mx_mixture *, const double *, const double *, double, mx_mixture *,
+                       double *, size_t *)
+
+
 cdef extern from "kdtree.h" nogil:
     ctypedef struct mx_node:
         size_t start, stop, left
@@ -149,6 +157,20 @@ cdef inline int check(mx_status status, size_t component) except -1:
         from numpy.linalg import LinAlgError
         raise LinAlgError(f"the covariance of component {component} is not positive definite")
     return 0
+
+
+cdef inline mx_mixture as_mixture(
+    const double[::1] weights, const double[:, ::1] means, const double[:, :, ::1] covariances
+) except *:
+    cdef Py_ssize_t k = means.shape[0], d = means.shape[1]
+    require(
+        weights.shape[0] == covariances.shape[0] == k
+        and covariances.shape[1] == covariances.shape[2] == d,
+        "weights, means and covariances disagree in shape",
+    )
+    return mx_mixture(
+        k, d, <double *>&weights[0], <double *>&means[0, 0], <double *>&covariances[0, 0, 0]
+    )
 
 
 cdef inline mx_rows as_rows(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixnet._core.variants import current_variant
+from mixnet._core.variants import current_variant, runnable_variants
 
 from libc.stdint cimport int32_t, uint32_t
 
@@ -31,7 +31,7 @@ cdef extern from "frozen.h" nogil:
                       const uint32_t *low, uint32_t stride, size_t fan,
                       float *decisions) noexcept nogil
 
-    const mx_frozen_table *mx_frozen_build(bint wide)
+    const mx_frozen_table *mx_frozen_build(size_t variant)
 
 TOTAL = MX_FROZEN_TOTAL
 BLOCK = MX_FROZEN_BLOCK
@@ -42,7 +42,7 @@ MAX_FAN = MX_FROZEN_MAX_FAN
 
 
 cdef const mx_frozen_table *chosen() except NULL:
-    return mx_frozen_build(current_variant() != "baseline")
+    return mx_frozen_build(runnable_variants().index(current_variant()))
 
 
 def laws(const float[:, ::1] first not None, const float[:, ::1] second not None, size_t outputs,

@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from mixnet._types import FloatArray
 
+_Parts = tuple[FloatArray, FloatArray, FloatArray]  # weights, means and covariances
+
 class _Mixture(Protocol):
     @property
     def weights(self) -> FloatArray: ...
@@ -30,7 +32,7 @@ def expect(
 ) -> tuple[FloatArray, float]: ...
 def maximise(
     start: _Mixture, statistics: FloatArray, prior: _Prior
-) -> tuple[FloatArray, FloatArray, FloatArray]: ...
+) -> _Parts: ...
 def iterate(
     start: _Mixture,
     x: FloatArray,
@@ -40,7 +42,7 @@ def iterate(
     tolerance: float,
     limit: int,
     log_likelihood: float,
-) -> tuple[tuple[FloatArray, FloatArray, FloatArray], list[float], bool]: ...
+) -> tuple[_Parts, list[float], bool]: ...
 def condition_partly(
     means: FloatArray, precisions: FloatArray, x: FloatArray, roles: NDArray[np.uint8]
 ) -> tuple[FloatArray, FloatArray]: ...

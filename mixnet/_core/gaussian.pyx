@@ -5,22 +5,8 @@ import numpy as np
 from libc.stdint cimport uint8_t
 
 from mixnet._core cimport csrc as c
-from mixnet._core.csrc cimport as_rows, check, require
+from mixnet._core.csrc cimport as_mixture, as_rows, check, require
 from mixnet._core.variants cimport kernels
-
-
-cdef c.mx_mixture as_mixture(
-    const double[::1] weights, const double[:, ::1] means, const double[:, :, ::1] covariances
-) except *:
-    cdef Py_ssize_t k = means.shape[0], d = means.shape[1]
-    require(
-        weights.shape[0] == covariances.shape[0] == k
-        and covariances.shape[1] == covariances.shape[2] == d,
-        "weights, means and covariances disagree in shape",
-    )
-    return c.mx_mixture(
-        k, d, <double *>&weights[0], <double *>&means[0, 0], <double *>&covariances[0, 0, 0]
-    )
 
 
 cdef c.mx_prior as_prior(prior, Py_ssize_t d) except *:
