@@ -7,7 +7,12 @@ import sys
 import threading
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 from generated import blobs, network_table
@@ -16,8 +21,11 @@ from sklearn.mixture import GaussianMixture
 from threadpoolctl import threadpool_limits
 
 import mixnet
+from mixnet._columns import warp
+from mixnet._core import gaussian, moves, nodes
 from mixnet._estimators.paper_net import PaperNet
 from mixnet._learning.recipes import mix_net_recipe
+from mixnet._mixture import tree_em
 from mixnet._mixture.em import Fit
 from mixnet._mixture.value import Mixture
 
@@ -44,17 +52,16 @@ def fitter(args):
     rows = []
     for name in args.tables:
         split, paper = load(args.data, name, jittered=True), mixnet.paper.mix_net(random_state=0)
-        (ours, fast), (theirs, slow) = (
-            timed(lambda m=m, s=split: m.fit(s.train))
-            for m in (paper, OnScikitLearn(**paper.get_params()))
-        )
-        gain = ours.score(split.test) - theirs.score(split.test)
+        fast, share = python_share(paper, split.train)
+        theirs, slow = timed(partial(OnScikitLearn(**paper.get_params()).fit, split.train))
+        gain = paper.score(split.test) - theirs.score(split.test)
         rows.append(
             {
                 "table": name,
                 "ours": f"{fast:.1f} s",
                 "speed-up": f"{slow / fast:.0f}x",
                 "test gain, nats": f"{gain:+.2f}",
+                "outside the kernels": f"{share:.0%}",
             }
         )
     show("The paper's learner, against itself with scikit-learn as its mixture fitter", rows)
@@ -62,8 +69,6 @@ def fitter(args):
 
 def python_share(model, table):
     """A fit's seconds, and the share of them spent outside the core's functions."""
-    from mixnet._core import gaussian, moves, nodes
-
     inside = [0.0]
 
     def counted(kernel):
@@ -74,17 +79,23 @@ def python_share(model, table):
 
         return call
 
-    kernels = [
-        (m, n, k)
-        for m in (gaussian, moves, nodes)
-        for n, k in vars(m).items()
-        if type(k) is type(gaussian.pack)
-    ]
-    for module, name, kernel in kernels:
-        setattr(module, name, counted(kernel))
-    _, whole = timed(lambda: model.fit(table))
-    for module, name, kernel in kernels:
-        setattr(module, name, kernel)
+    def stand_in(kind, *methods):
+        def make(*arguments):
+            made = counted(kind)(*arguments)
+            return SimpleNamespace(**{name: counted(getattr(made, name)) for name in methods})
+
+        return make
+
+    with ExitStack() as patches:
+        for module in (gaussian, moves, nodes):
+            for name, kernel in list(vars(module).items()):
+                if type(kernel) is type(gaussian.pack):
+                    patches.enter_context(patch.object(module, name, counted(kernel)))
+        patches.enter_context(patch.object(tree_em, "Tree", stand_in(tree_em.Tree, "cut")))
+        patches.enter_context(
+            patch.object(warp, "Knots", stand_in(warp.Knots, "forward", "inverse"))
+        )
+        _, whole = timed(lambda: model.fit(table))
     return whole, 1 - inside[0] / whole
 
 
@@ -109,30 +120,37 @@ def threads(args):
     train = table[:10_000]
     net = mixnet.MixNet(random_state=0, n_jobs=-1).fit(train)
     mixture = mixnet.GaussianMixture(20, algorithm="exact", max_iter=20, tol=0, random_state=0)
+    packed = mixture.fit(x)._mixture.packed
+
+    def bare_passes(count):
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(lambda _: gaussian.expect(packed, x, None, 6, False), range(8)))
+
+    def on(model, method, data):
+        return lambda count: getattr(model.set_params(n_jobs=count), method)(data)
+
     jobs = {
-        "MixNet fit, 10,000 x 12": (
-            lambda j: mixnet.MixNet(random_state=0, n_jobs=j).fit(train),
-            1,
-        ),
-        "paper's fit, 10,000 x 12": (
-            lambda j: mixnet.paper.mix_net(random_state=0, n_jobs=j).fit(train),
-            2,
-        ),
-        "mixture fit, 1,000,000 x 6": (lambda j: mixture.set_params(n_jobs=j).fit(x), 2),
-        "mixture scores, 1,000,000 x 6": (
-            lambda j: mixture.set_params(n_jobs=j).score_samples(x),
-            5,
-        ),
-        "network scores, 400,000 x 12": (
-            lambda j: net.set_params(n_jobs=j).score_samples(table),
-            2,
-        ),
+        "control: independent kernel calls": (bare_passes, 9),
+        "MixNet fit, 10,000 x 12": (on(mixnet.MixNet(random_state=0), "fit", train), 3),
+        "paper's fit, 10,000 x 12": (on(mixnet.paper.mix_net(random_state=0), "fit", train), 5),
+        "mixture fit, 1,000,000 x 6": (on(mixture, "fit", x), 5),
+        "mixture scores, 1,000,000 x 6": (on(mixture, "score_samples", x), 25),
+        "network scores, 400,000 x 12": (on(net, "score_samples", table), 5),
     }
     rows = []
     for name, (job, repeats) in jobs.items():
-        one, two = (fastest(lambda j=j, job=job: job(j), repeats) for j in (1, 2))
+        # One and two threads take turns, so that a slow spell of the machine falls on both.
+        one, two = np.transpose(
+            [[timed(partial(job, count))[1] for count in (1, 2)] for _ in range(repeats)]
+        )
+        low, middle, high = np.quantile(one / two, [0, 0.5, 1])
         rows.append(
-            {"job": name, "one thread": f"{one:.2f} s", "gain from two": f"{one / two:.2f}x"}
+            {
+                "job": name,
+                "one thread": f"{np.median(one):.2f} s",
+                "gain from two": f"{middle:.2f}x",
+                "its range": f"{low:.2f} to {high:.2f}",
+            }
         )
     net.set_params(n_jobs=1)
     row = table[:1]

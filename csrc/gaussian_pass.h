@@ -85,23 +85,28 @@ static size_t load_tile(tile *t, const mx_rows *rows, size_t start)
 
 INLINE void evaluate_narrow(const tile *t, const size_t d)
 {
-    const vec *restrict x = t->x;
-    const size_t used = t->used;
-    for (size_t c = 0; c < t->k; c++) {
-        const double *restrict p = t->packed + c * mx_packed_size(d);
-        vec *restrict out = t->share + c * TILE;
-        for (size_t v = 0; v < used; v++) {
-            vec centred[NARROW], result = splat(p[0]);
+    const size_t used = t->used, k = t->k;
+    /* Vectors go side by side, as far as registers allow, so that their operations overlap. */
+    const size_t width = d <= (LANES == 8 ? 4 : 2) ? 4 : 2;
+    const vec *x = t->x;
+    const double *p = t->packed;
+    vec *out = t->share;
+    for (size_t c = 0; c < k; c++, p += mx_packed_size(d), out += TILE)
+        for (size_t v = 0; v < used; v += width) {
+            vec centred[NARROW][4], y[4], result[4];
+            UNROLL for (size_t b = 0; b < width; b++) result[b] = splat(p[0]);
             UNROLL for (size_t i = 0; i < d; i++) {
                 const double *w = p + 1 + d + mx_triangle(i);
-                centred[i] = x[i * TILE + v] - p[1 + i];
-                vec y = w[0] * centred[0];
-                UNROLL for (size_t j = 1; j <= i; j++) y += w[j] * centred[j];
-                result -= y * y;
+                UNROLL for (size_t b = 0; b < width; b++) {
+                    centred[i][b] = x[i * TILE + v + b] - p[1 + i];
+                    y[b] = w[0] * centred[0][b];
+                }
+                UNROLL for (size_t j = 1; j <= i; j++)
+                    UNROLL for (size_t b = 0; b < width; b++) y[b] += w[j] * centred[j][b];
+                UNROLL for (size_t b = 0; b < width; b++) result[b] -= y[b] * y[b];
             }
-            out[v] = result;
+            UNROLL for (size_t b = 0; b < width; b++) out[v + b] = result[b];
         }
-    }
 }
 
 static void centre(const tile *t, const double *mean)

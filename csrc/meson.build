@@ -11,9 +11,12 @@ variants = {'baseline': ['-DMX_VECTOR_BYTES=16']}
 core_flags = []
 # clang-cl does not link the library behind __builtin_cpu_supports, so it builds the baseline alone.
 if host_machine.cpu_family() == 'x86_64' and cc.get_id() != 'clang-cl'
+  # GCC leaves these off on x86, but interleaving independent operations makes the kernels faster.
+  wide = cc.get_id() == 'gcc' ? ['-fschedule-insns', '-fsched-pressure'] : []
+  wide += ['-mavx2', '-mfma']
   variants += {
-    'avx2': ['-DMX_VECTOR_BYTES=32', '-mavx2', '-mfma'],
-    'avx512': ['-DMX_VECTOR_BYTES=64', '-mavx512f', '-mavx512dq', '-mavx2', '-mfma'],
+    'avx2': ['-DMX_VECTOR_BYTES=32'] + wide,
+    'avx512': ['-DMX_VECTOR_BYTES=64', '-mavx512f', '-mavx512dq'] + wide,
   }
   core_flags += '-DMX_X86_VARIANTS'
 endif

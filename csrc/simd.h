@@ -83,16 +83,18 @@ INLINE vec vexp2(vec t)
 {
     t = vmax(t, splat(-400));
 #if defined(__AVX512DQ__) && MX_VECTOR_BYTES == 64
-    /* 2^t = 2^floor(n/16) * 2^((n mod 16)/16) * 2^f: the table fits two registers. */
+    /* 2^t = 2^floor(t) * 2^((n mod 16)/16) * 2^f, for n = floor(16 t). The table fits two registers. */
     const vec low = {1.0, 1.0442737824274138, 1.0905077326652577, 1.1387886347566916,
                      1.189207115002721, 1.241857812073484, 1.2968395546510096, 1.3542555469368927};
-    const vec shifted = t + 0x1.8p48, rounded = shifted - 0x1.8p48, f = t - rounded;
-    const vec table = _mm512_permutex2var_pd(low, (__m512i)shifted, low * 1.4142135623730951);
-    vec p = f * 0.0013333744338239965 + 0.009618317140580765;
-    p = p * f + 0.05550410866027587;
-    p = p * f + 0.24022650691319414;
-    p = p * f + 0.6931471805599453;
-    return _mm512_scalef_pd((p * f + 1) * table, rounded);
+    enum { DOWN = _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC };
+    const vec n = _mm512_add_round_pd(t, splat(0x1.8p48), DOWN);
+    const vec f = _mm512_reduce_pd(t, 4 << 4 | DOWN);
+    const vec table = _mm512_permutex2var_pd(low, (__m512i)n, low * 1.4142135623730951);
+    vec p = f * 0.0013576676534823961 + 0.009616795289953878;
+    p = p * f + 0.055504138480281254;
+    p = p * f + 0.24022650672601625;
+    p = p * f + 0.6931471805602367;
+    return _mm512_scalef_pd((p * f + 1) * table, t);
 #else
     const vec shifted = t + 0x1.8p52, f = t - (shifted - 0x1.8p52);
     vec p = f * 1.0201702625085915e-07 + 1.32552204902174e-06;

@@ -17,6 +17,7 @@ from mixnet._types import FloatArray
 # Work is counted in units of about one multiply-add in one vector lane.
 _WORK_PER_SECOND = 5e9  # a cautious guess; it only sets how often the clock is read
 _WORK_PER_BLOCK = 4e7  # what one thread takes at a time
+_ENOUGH_BLOCKS = 16  # past so many they grow, up to five times, since each hand-over has a cost
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ class ExactEM:
     def _expect(self, mixture: Mixture) -> tuple[FloatArray, float]:
         packed, n = mixture.packed, len(self.x)
         count = math.ceil(self._work(mixture) / _WORK_PER_BLOCK)
+        count = max(min(count, _ENOUGH_BLOCKS), count // 5)
 
         def expect(rows: slice) -> tuple[FloatArray, float]:
             weights = None if self.weights is None else self.weights[rows]
