@@ -86,10 +86,11 @@ def python_share(model, table):
 
         return make
 
+    compiled = type(gaussian.pack)
     with ExitStack() as patches:
         for module in (gaussian, moves, nodes):
             for name, kernel in list(vars(module).items()):
-                if type(kernel) is type(gaussian.pack):
+                if type(kernel) is compiled:
                     patches.enter_context(patch.object(module, name, counted(kernel)))
         patches.enter_context(patch.object(tree_em, "Tree", stand_in(tree_em.Tree, "cut")))
         patches.enter_context(
@@ -231,7 +232,7 @@ import resource, mixnet, generated
 table = generated.network_table(5_000_000, 10)
 model = {}.fit(table)
 model.score_samples(table)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6)
 """
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixnet._columns.warp import centre_and_scale, fence
+from mixnet._parallel import blocks
 from mixnet._types import FloatArray, IndexArray
 
 _MAX_PILES = 1000
@@ -101,22 +102,24 @@ def _find_step(values: FloatArray, origin: float, n: int) -> tuple[float, int | 
             return (round(step, decimals), max(decimals, 0)) if exact else (step, None)
     if len(values) > 2 and gap > 100 * noise:
         # Each span measured pins the step down well enough to count the steps in a longer one.
-        for offset in (spans := np.sort(np.abs(values - origin))[1:])[_doublings(spans)]:
+        for offset in _doubling_spans(values, origin):
             gap = float(offset / max(1, round(offset / gap)))
         if _on_grid(values - origin, gap, 2 * noise):
             return gap, None
     return (1.0, 0) if whole and largest < 2**52 else (0.0, None)
 
 
-def _doublings(spans: FloatArray) -> IndexArray:
-    return np.flatnonzero(np.diff(np.floor(np.log2(spans)), append=np.inf))
+def _doubling_spans(values: FloatArray, origin: float) -> FloatArray:
+    """The longest distance from the origin under each power of two."""
+    spans = values - origin
+    np.abs(spans, out=spans).sort()
+    powers = np.ldexp(2.0, np.arange(*np.frexp(spans[[1, -1]])[1], dtype=np.intc) - 1)
+    return np.unique(np.append(spans[np.searchsorted(spans, powers) - 1], spans[-1]))
 
 
 def _on_grid(offsets: FloatArray, unit: float, noise: float) -> bool:
-    return all(
-        (np.abs(part - unit * np.rint(part / unit)) <= noise).all()
-        for part in (offsets[:64], offsets)
-    )
+    parts = (offsets[part] for part in (slice(64), *blocks(len(offsets), 65_536)))
+    return all((np.abs(part - unit * np.rint(part / unit)) <= noise).all() for part in parts)
 
 
 def _find_piles(

@@ -108,7 +108,7 @@ class Schema(Value):
         def fit(field: Levels | Numbers, x: FloatArray) -> Column:
             if isinstance(field, Levels):
                 return Discrete(len(field.levels))
-            present = ~np.isnan(x)
+            present = ~np.isnan(x) if np.isnan(x).any() else slice(None)  # which copies nothing
             return fit_continuous(
                 x[present], None if weights is None else weights[present], field.limits
             )

@@ -30,9 +30,7 @@ def score(
 def expect(
     packed: FloatArray, x: FloatArray, weights: FloatArray | None, d: int, cells: bool
 ) -> tuple[FloatArray, float]: ...
-def maximise(
-    start: _Mixture, statistics: FloatArray, prior: _Prior
-) -> _Parts: ...
+def maximise(start: _Mixture, statistics: FloatArray, prior: _Prior) -> _Parts: ...
 def iterate(
     start: _Mixture,
     x: FloatArray,
