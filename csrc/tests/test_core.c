@@ -164,11 +164,12 @@ static void test_a_singular_covariance_is_located(void)
 
 static void test_table(const mx_kernel_table *kernels, size_t d)
 {
-    double *packed, laws[12], logits[2], result;
+    double *packed, log_scales[3], laws[12], logits[2], result;
     const mx_mixture m = example(3, d, &packed);
-    const double *x = noise(d), back_off = 1, log_prior[] = {-1, 0};
+    const double *x = noise(d), log_back_off = 0, log_prior[] = {-1, 0};
     const int64_t cells[] = {0, 1}, own[] = {1, 3}, level = 1, group = 0;
-    const mx_table table = {d, 1, packed, cells, own, &back_off, &level};
+    mx_table_scales(3, d, packed, log_scales);
+    const mx_table table = {d, 1, packed, log_scales, cells, own, &log_back_off, &level};
     mx_table_laws(&table, 1, x, &group, 4, laws);
     OK(kernels->law(1, 4, laws, x + d - 1, NULL, &result));
     NEAR(result, log(density(&m, d, x) / density(&m, d - 1, x)), 1e-12);

@@ -113,11 +113,13 @@ cdef extern from "table.h" nogil:
     ctypedef struct mx_table:
         size_t d, shared
         const double *packed
+        const double *log_scales
         const int64_t *cells
         const int64_t *own
-        const double *back_off
+        const double *log_back_off
         const int64_t *levels
 
+    void mx_table_scales(size_t, size_t, const double *, double *)
     void mx_table_laws(const mx_table *, size_t, const double *, const int64_t *, size_t, double *)
     void mx_table_logits(const mx_table *, size_t, const double *, const int64_t *,
                          const double *, size_t, const double *, double *)

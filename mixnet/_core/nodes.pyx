@@ -88,9 +88,14 @@ cdef class Table:
             and (np.diff(own) >= 0).all() and within(&levels[0], count, 0, max(arity, 1)),
             "the parts of a mixture table disagree",
         )
-        self.arrays = packed, cells, own, back_off, levels
+        cdef double[::1] log_scales = np.zeros(packed.shape[0])
+        cdef double[::1] log_back_off = np.log(back_off)
+        if not arity:
+            c.mx_table_scales(packed.shape[0], d, &packed[0, 0], &log_scales[0])
+        self.arrays = packed, log_scales, cells, own, log_back_off, levels
         self.table = c.mx_table(
-            d, shared, &packed[0, 0], &cells[0], &own[0], &back_off[0], &levels[0]
+            d, shared, &packed[0, 0], &log_scales[0], &cells[0], &own[0], &log_back_off[0],
+            &levels[0],
         )
         self.groups, self.arity = cells.shape[0] - 1, arity
         self.widest = shared + np.diff(own).max(initial=0)

@@ -17,16 +17,19 @@ _TAIL = 1e-4  # the share of an outer bucket that lies beyond the training range
 
 def bucket_edges(sample: Sample, j: int, count: int) -> FloatArray:
     """Edges of at most `count` buckets of about equal weight, in the plain coordinate."""
-    shares = np.linspace(0, 1, count + 1)
+    shares = np.arange(1, count) / count
     x = sample.coordinate(j, "plain")
-    edges = np.quantile(x, shares, method="inverted_cdf", weights=sample.weights)
+    ordered = np.sort(x)
+    if sample.weights is None:  # as np.quantile would, which is slow for many shares
+        edges = ordered[np.ceil(len(x) * shares).astype(np.int64) - 1]
+    else:
+        edges = np.quantile(x, shares, method="inverted_cdf", weights=sample.weights)
     # An edge goes halfway to the next value up, so that it never cuts a tie.
-    values = np.unique(x)
-    above = np.searchsorted(values, edges[1:-1], side="right")
-    above = above[above < len(values)]
+    above = np.searchsorted(ordered, edges, side="right")
+    above = above[above < len(x)]
     spread = sample.target(j, "plain")
-    ends = [min(spread.min(), values[0]) - 1e-9, max(spread.max(), values[-1]) + 1e-9]
-    return np.unique(np.concatenate([(values[above - 1] + values[above]) / 2, ends]))
+    ends = [min(spread.min(), ordered[0]) - 1e-9, max(spread.max(), ordered[-1]) + 1e-9]
+    return np.unique(np.concatenate([(ordered[above - 1] + ordered[above]) / 2, ends]))
 
 
 def bucket(edges: FloatArray, x: FloatArray) -> IndexArray:
@@ -50,27 +53,29 @@ class Buckets:
     edges: FloatArray
     column: Continuous
 
-    def _shares(self) -> tuple[FloatArray, FloatArray]:
-        """Edges with the two tails as further buckets, and each row's log share of all."""
-        inner = self.buckets.log_probabilities()
-        tails = inner[:, [0, -1]] + np.log(_TAIL)
-        inner[:, 0] += np.log1p(-_TAIL)
-        inner[:, -1] += np.log1p(-_TAIL) if inner.shape[1] > 1 else np.log1p(-_TAIL / (1 - _TAIL))
-        return np.array([-np.inf, *self.edges, np.inf]), np.column_stack(
-            [tails[:, 0], inner, tails[:, 1]]
-        )
+    def _parts(self) -> tuple[IndexArray, FloatArray]:
+        """The low tail, the buckets and the high tail: each one's bucket and log share of it."""
+        owners = np.clip(np.arange(-1, len(self.edges)), 0, len(self.edges) - 2)
+        shares = 1 - _TAIL * (np.bincount(owners)[owners] - 1)
+        shares[[0, -1]] = _TAIL
+        return owners, np.log(shares)
+
+    def _shares(self) -> FloatArray:
+        """Each row's log share of every part."""
+        owners, shares = self._parts()
+        return self.buckets.log_probabilities().take(owners, 1) + shares
 
     def log_prob(self, values: FloatArray) -> FloatArray:
         z, log_slope = self.column.plain.with_log_slope(values)
-        edges, shares = self._shares()
-        index = bucket(edges, z)
+        (owners, shares), index = self._parts(), np.searchsorted(self.edges, z)
         beyond = z - np.clip(z, self.edges[0], self.edges[-1])
-        width = np.diff(edges)[index]
+        width = np.diff(self.edges, prepend=-np.inf, append=np.inf)[index]
         spread = np.where(np.isinf(width), np.pi / 2 * (1 + beyond**2), width)
-        return shares[np.arange(len(z)), index] - np.log(spread) + log_slope
+        mass = self.buckets.log_prob(owners[index].astype(np.float64)) + shares[index]
+        return mass - np.log(spread) + log_slope
 
     def draw(self, uniform: FloatArray) -> FloatArray:
-        index, rest = choose(self._shares()[1], uniform)
+        index, rest = choose(self._shares(), uniform)
         z = np.interp(index - 1 + rest, np.arange(len(self.edges)), self.edges)
         z += np.where(index == len(self.edges), np.tan(np.pi / 2 * rest), 0)
         z -= np.where(index == 0, np.tan(np.pi / 2 * (1 - rest)), 0)
@@ -84,7 +89,7 @@ class Buckets:
         below = 1 - np.arctan(max(self.edges[0] - z, 0)) * 2 / np.pi
         above = np.arctan(max(z - self.edges[-1], 0)) * 2 / np.pi
         inner = np.clip((z - self.edges[:-1]) / np.diff(self.edges), 0, 1)
-        return np.asarray(np.exp(self._shares()[1]) @ np.array([below, *inner, above]))
+        return np.asarray(np.exp(self._shares()) @ np.array([below, *inner, above]))
 
 
 @dataclass(frozen=True, eq=False)
