@@ -220,11 +220,11 @@ def wide(args):
         rows.append(
             {"table": f"1,000 x {d}"}
             | {
-                name: f"{timed(lambda m=m, t=table: m.fit(t))[1]:.0f} s"
+                name: f"{timed(partial(m.fit, table), time.process_time)[1]:.0f} s"
                 for name, m in models.items()
             }
         )
-    show("Wide tables", rows)
+    show("Wide tables, in CPU time", rows)
 
 
 MEMORY = """
