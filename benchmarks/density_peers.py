@@ -131,7 +131,7 @@ def linear_network(split, seed):
 
 
 def kernel_network(split, seed):
-    """PyBNesian's kernel-density nodes, hill-climbed on a held-out fifth of the training rows."""
+    """PyBNesian's kernel-density nodes, hill-climbed on a held-out tenth of the training rows."""
     import pybnesian
 
     train = for_pybnesian(split.train)
@@ -139,7 +139,7 @@ def kernel_network(split, seed):
     kinds += [(name, pybnesian.DiscreteFactorType()) for name in split.discrete]
     network = pybnesian.GreedyHillClimbing().estimate(
         pybnesian.ArcOperatorSet(),
-        pybnesian.HoldoutLikelihood(train, 0.2, seed),
+        pybnesian.HoldoutLikelihood(train, 0.1, seed),
         pybnesian.SemiparametricBN(list(train), kinds),
     )
     network.fit(train)
