@@ -178,7 +178,11 @@ class _Choice:
         useful = self.judge.useful_parents(trial, 0.5)
         kept = tuple(j for j in parents if j in useful or j in self.required)
         if len(kept) > _SPARSE:
-            return replace(trial.design, parents=kept)
+            # A node can come to lean on parents that it does not need, which only a refit shows.
+            strongest = tuple(j for j in kept if j in useful[:_SPARSE] or j in self.required)
+            if len(kept) > 2 * _SPARSE or trial.beats(self.judge.with_parents(trial, strongest), 0):
+                return replace(trial.design, parents=kept)
+            kept = strongest
         best = self.judge.with_parents(trial, kept)
         if trial.beats(best, _CLEARLY + 1):
             return trial.design

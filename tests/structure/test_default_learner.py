@@ -23,6 +23,17 @@ def test_a_collider_points_the_right_way(seed):
     assert set(net.edges_) == {("a", "c"), ("b", "c")}
 
 
+def test_a_sharp_child_of_four_parents_takes_no_others():
+    rng, n = np.random.default_rng(4), 3000
+    (a, b), (u, v) = rng.integers(2, size=(2, n)), rng.normal(size=(2, n))
+    slopes = 3 * rng.normal(size=(3, 4))[:, 2 * a + b]
+    y = slopes[0] + slopes[1] * u + slopes[2] * v + 0.2 * rng.normal(size=n)
+    idle = {f"z{j}": rng.integers(3, size=n) for j in range(3)}
+    table = pd.DataFrame({"a": a, "b": b, "u": u, "v": v, "y": y} | idle)
+    net = MixNet(tiers=[[*"abuv", *idle], ["y"]], random_state=0).fit(table)
+    assert set(net.edges_) == {(parent, "y") for parent in "abuv"}
+
+
 def test_relations_with_no_correlation_are_found():
     rng, n = np.random.default_rng(0), 2000
     angle, t, v = rng.uniform(0, 2 * np.pi, n), rng.uniform(-3, 3, n), rng.normal(size=n)
