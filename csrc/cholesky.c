@@ -23,6 +23,13 @@ bool mx_cholesky(size_t d, double *a)
     return true;
 }
 
+bool mx_factorise(size_t d, const double *matrix, double *factor)
+{
+    for (size_t i = 0; i < d; i++)
+        memcpy(factor + mx_triangle(i), matrix + i * d, (i + 1) * sizeof *factor);
+    return mx_cholesky(d, factor);
+}
+
 void mx_invert_lower(size_t d, double *l)
 {
     for (size_t i = 0; i < d; i++) {

@@ -11,6 +11,9 @@ static inline size_t mx_triangle(size_t d) { return d * (d + 1) / 2; }
 /* Replace packed A by L, where A = L L'. False if A is not positive definite and finite. */
 bool mx_cholesky(size_t d, double *a);
 
+/* The same from the lower triangle of a full matrix (d, d), into packed `factor`. */
+bool mx_factorise(size_t d, const double *matrix, double *factor);
+
 /* Replace packed lower-triangular L by its inverse. */
 void mx_invert_lower(size_t d, double *l);
 

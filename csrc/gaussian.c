@@ -14,11 +14,8 @@ mx_status mx_pack(const mx_mixture *mixture, double *packed, size_t *failed)
     const double to_base_two = sqrt(MX_LOG2E / 2);
     for (size_t c = 0; c < mixture->k; c++, packed += mx_packed_size(d)) {
         double *w = packed + 1 + d;
-        for (size_t i = 0; i < d; i++) {
-            packed[1 + i] = mixture->means[c * d + i];
-            memcpy(w + mx_triangle(i), mixture->covariances + (c * d + i) * d, (i + 1) * sizeof *w);
-        }
-        if (!mx_cholesky(d, w)) {
+        memcpy(packed + 1, mixture->means + c * d, d * sizeof *packed);
+        if (!mx_factorise(d, mixture->covariances + c * d * d, w)) {
             *failed = c;
             return MX_NOT_POSITIVE_DEFINITE;
         }

@@ -45,6 +45,28 @@ typedef struct {
  * r (x - mean)(x - mean)']. Moments about its own mean keep a narrow, distant component exact. */
 static inline size_t mx_packed_size(size_t d) { return 1 + d + mx_triangle(d); }
 
+/* sum_j w[j] (x[j] - mean[j]) over the first `count` dimensions; x has a stride of n. */
+static inline double mx_whiten(const double *w, const double *mean, const double *x, size_t n,
+                               size_t count)
+{
+    double sum = 0;
+    for (size_t j = 0; j < count; j++)
+        sum += w[j] * (x[j * n] - mean[j]);
+    return sum;
+}
+
+/* A component's packed constant, less the squares of its first `count` whitened coordinates. */
+static inline double mx_leading_block(const double *component, size_t d, const double *x, size_t n,
+                                      size_t count)
+{
+    double result = component[0];
+    for (size_t i = 0; i < count; i++) {
+        const double y = mx_whiten(component + 1 + d + mx_triangle(i), component + 1, x, n, i + 1);
+        result -= y * y;
+    }
+    return result;
+}
+
 /* Fill `packed` (k, mx_packed_size(d)). On failure `*failed` is the component at fault. */
 mx_status mx_pack(const mx_mixture *mixture, double *packed, size_t *failed);
 

@@ -12,17 +12,10 @@ static void copy(const mx_mixture *from, size_t first, size_t count, mx_mixture 
     memcpy(to->covariances + place * d * d, from->covariances + first * d * d, count * d * d * item);
 }
 
-static bool factorise(size_t d, const double *covariance, double *factor)
-{
-    for (size_t i = 0; i < d; i++)
-        memcpy(factor + mx_triangle(i), covariance + i * d, (i + 1) * sizeof *factor);
-    return mx_cholesky(d, factor);
-}
-
 /* Infinite if the covariance is not positive definite. `factor` is room for a triangle. */
 static double log_determinant(size_t d, const double *covariance, double *factor)
 {
-    if (!factorise(d, covariance, factor))
+    if (!mx_factorise(d, covariance, factor))
         return INFINITY;
     double sum = 0;
     for (size_t i = 0; i < d; i++)
@@ -65,7 +58,7 @@ mx_status mx_split(const mx_mixture *from, const int64_t *chosen, const double *
     for (size_t s = 0; from->k + s < to->k; s++) {
         const size_t c = (size_t)chosen[s];
         const double *direction = directions + s * d;
-        if (!factorise(d, from->covariances + c * d * d, factor)) {
+        if (!mx_factorise(d, from->covariances + c * d * d, factor)) {
             *failed = c;
             status = MX_NOT_POSITIVE_DEFINITE;
             break;
@@ -146,19 +139,6 @@ mx_status mx_merge(const mx_mixture *from, size_t rank, mx_mixture *to, size_t *
     return status;
 }
 
-/* log2 of a packed component's weighted density. */
-static double height(size_t d, const double *packed, const double *x)
-{
-    double result = packed[0];
-    for (size_t i = 0; i < d; i++) {
-        double y = 0;
-        for (size_t j = 0; j <= i; j++)
-            y += packed[1 + d + mx_triangle(i) + j] * (x[j] - packed[1 + j]);
-        result -= y * y;
-    }
-    return result;
-}
-
 mx_status mx_probe(const mx_mixture *from, const double *centres, const double *shrinks,
                    double weight, mx_mixture *to, double *masses, size_t *failed)
 {
@@ -172,7 +152,7 @@ mx_status mx_probe(const mx_mixture *from, const double *centres, const double *
     for (size_t p = 0; status == MX_OK && k + p < to->k; p++) {
         size_t owner = 0;
         for (size_t c = 0; c < k; c++) {
-            heights[c] = height(d, packed + c * stride, centres + p * d);
+            heights[c] = mx_leading_block(packed + c * stride, d, centres + p * d, 1, d);
             owner = heights[c] > heights[owner] ? c : owner;
         }
         to->weights[k + p] = weight;

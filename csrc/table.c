@@ -2,28 +2,6 @@
 
 #include <math.h>
 
-/* sum_j w[j] (x[j] - mean[j]) over the first `count` dimensions; x has a stride of n. */
-static inline double whiten(const double *w, const double *mean, const double *x, size_t n,
-                            size_t count)
-{
-    double sum = 0;
-    for (size_t j = 0; j < count; j++)
-        sum += w[j] * (x[j * n] - mean[j]);
-    return sum;
-}
-
-/* A component's packed constant, less the squares of its first `count` whitened coordinates. */
-static inline double leading_block(const double *component, size_t d, const double *x, size_t n,
-                                   size_t count)
-{
-    double result = component[0];
-    for (size_t i = 0; i < count; i++) {
-        const double y = whiten(component + 1 + d + mx_triangle(i), component + 1, x, n, i + 1);
-        result -= y * y;
-    }
-    return result * MX_LN2;
-}
-
 /* With the child last, the parents' factor is the leading block of the joint's, and the last row
  * of W holds the regression of the child on the parents. */
 static inline void condition(const mx_table *table, size_t c, const double *x, size_t n,
@@ -32,8 +10,8 @@ static inline void condition(const mx_table *table, size_t c, const double *x, s
     const size_t d = table->d;
     const double *component = table->packed + c * mx_packed_size(d);
     const double *last = component + 1 + d + mx_triangle(d - 1), log_scale = table->log_scales[c];
-    law[0] = log_count + leading_block(component, d, x, n, d - 1) + log_scale;
-    law[k] = component[d] - whiten(last, component + 1, x, n, d - 1) / last[d - 1];
+    law[0] = log_count + mx_leading_block(component, d, x, n, d - 1) * MX_LN2 + log_scale;
+    law[k] = component[d] - mx_whiten(last, component + 1, x, n, d - 1) / last[d - 1];
     law[2 * k] = log_scale;
 }
 
@@ -79,9 +57,10 @@ void mx_table_logits(const mx_table *table, size_t n, const double *x, const int
             continue;
         for (int64_t cell = table->cells[groups[i]]; cell < table->cells[groups[i] + 1]; cell++) {
             double logit = table->log_back_off[cell];
-            for (int64_t c = table->own[cell]; c < table->own[cell + 1]; c++)
-                logit = log_add(logit, leading_block(table->packed + (size_t)c * stride, d, x + i,
-                                                     n, d) - shared[i]);
+            for (int64_t c = table->own[cell]; c < table->own[cell + 1]; c++) {
+                const double own = mx_leading_block(table->packed + (size_t)c * stride, d, x + i, n, d);
+                logit = log_add(logit, own * MX_LN2 - shared[i]);
+            }
             logits[table->levels[cell]] = logit;
         }
     }
