@@ -9,6 +9,8 @@ from harness import options, show
 
 import mixnet
 
+SEEDS = 10
+
 
 def nonlinear(n=3000):
     rng = np.random.default_rng(100)
@@ -30,7 +32,16 @@ def nonlinear(n=3000):
 
 def wrong(found, true):
     found, true = ({frozenset(edge) for edge in edges} for edges in (found, true))
-    return f"{len(found - true)} + {len(true - found)}"
+    return len(found - true), len(true - found)
+
+
+def ours(table, true):
+    fits = (mixnet.MixNet(random_state=seed, n_jobs=-1).fit(table) for seed in range(SEEDS))
+    counts = np.array([wrong(fit.edges_, true) for fit in fits])
+    return {
+        "MixNet, mean": "{:.1f} + {:.1f}".format(*counts.mean(0)),
+        "MixNet, worst": "{} + {}".format(*max(counts, key=sum)),
+    }
 
 
 def main():
@@ -41,14 +52,9 @@ def main():
         {
             "network": name,
             "edges": len(true),
-            "PyBNesian": wrong(climb(for_pybnesian(table), 0).arcs(), true),
+            "PyBNesian": "{} + {}".format(*wrong(climb(for_pybnesian(table), 0).arcs(), true)),
         }
-        | {
-            f"MixNet, seed {s}": wrong(
-                mixnet.MixNet(random_state=s, n_jobs=-1).fit(table).edges_, true
-            )
-            for s in range(3)
-        }
+        | ours(table, true)
         for name, (table, true) in (cases | {"generated, nonlinear": nonlinear()}).items()
     ]
     show("Extra + missing edges", rows)

@@ -1,11 +1,13 @@
 """Searches the orders of the columns on a cheap score, for an order and hints at the parents.
 
 Moving a column to its best place reverses many edges at once, so it reaches colliders that a
-search by single edges misses (Teyssier and Koller 2005; Andrews et al. 2023).
+search by single edges misses (Teyssier and Koller 2005; Andrews et al. 2023). Where no such
+move gains, each edge in turn is reversed by force, and the columns around it settle again.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,18 +15,21 @@ import numpy as np
 from mixnet._parallel import Team
 from mixnet._structure.importances import BinnedImportances
 from mixnet._structure.lesson import Lesson
-from mixnet._structure.quick_score import ROWS, QuickScore, Score
+from mixnet._structure.quick_score import ROWS, QuickScore
 from mixnet._structure.rules import Plan, Rules
-from mixnet._types import BoolArray
+from mixnet._types import BoolArray, FloatArray
 
 _HINTS = 4  # parents that the cheap score may give a child
 _NEIGHBOURS = 10
+_PARTIAL_NEIGHBOURS = 6
 _SWEEPS = 4
 _TIE = 1e-2  # gains this small count as none, so that rounding never picks a direction
 
+_Graph = dict[int, frozenset[int]]  # each column's parents, with the columns in their order
+
 
 class _Orders:
-    def __init__(self, score: Score, rules: Rules, near: BoolArray) -> None:
+    def __init__(self, score: QuickScore, rules: Rules, near: BoolArray) -> None:
         self.score, self.rules = score, rules
         self.pools = [
             frozenset(np.flatnonzero(c).tolist())
@@ -72,8 +77,17 @@ class _Orders:
         others.insert(int((gains > gains.max() - _TIE / 2).argmax()), column)
         return others
 
+    def _families(self, order: list[int]) -> Iterator[tuple[float, frozenset[int]]]:
+        before = set[int]()
+        for child in order:
+            yield self.family(child, before)
+            before.add(child)
+
     def total(self, order: list[int]) -> float:
-        return sum(self.family(child, set(order[:place]))[0] for place, child in enumerate(order))
+        return sum(score for score, _ in self._families(order))
+
+    def graph(self, order: list[int]) -> _Graph:
+        return dict(zip(order, (parents for _, parents in self._families(order)), strict=True))
 
     def climb(self, order: list[int]) -> list[int]:
         for _ in range(_SWEEPS):
@@ -83,6 +97,46 @@ class _Orders:
             if order == start:
                 break
         return order
+
+    def _reversed(self, graph: _Graph, parent: int, child: int) -> list[int] | None:
+        """The order once the child and its ancestors pass the parent, if the rules let them."""
+        order, passing = list(graph), {child}
+        place = order.index(parent)
+        for j in order[:place:-1]:
+            if j in passing:
+                passing |= graph[j] - {parent}
+        if parent not in graph[child] or self.rules.required[parent, list(passing)].any():
+            return None
+        order = order[:place] + sorted(order[place:], key=lambda j: j not in passing)
+        after = self.graph(order)
+        changed = {j for j in order if after[j] != graph[j]}
+        around = changed.union(*(after[j] for j in changed))
+        around.update(j for j in order if after[j] & changed)
+        # The two ends go last, or they would only undo the reversal.
+        for j in [*sorted(around - {parent, child}), parent, child]:
+            order = self.moved(order, j)
+        return order
+
+    def escape(self, order: list[int]) -> list[int]:
+        """Try reversals until none gains, or they have scored as many families as went before."""
+        limit = 2 * self.score.families_scored
+        graph, best = self.graph(order), self.total(order)
+        for _ in range(_SWEEPS):
+            start = best
+            for parent, child in [(i, j) for j in graph for i in sorted(graph[j])]:
+                if self.score.families_scored > limit:
+                    return list(graph)
+                found = self._reversed(graph, parent, child)
+                if found and self.total(found) > best + _TIE:
+                    graph, best = self.graph(found), self.total(found)
+            if best == start:
+                break
+        return list(graph)
+
+
+def _ranks(closeness: FloatArray, rules: Rules) -> np.ndarray:
+    """Each column's place among the allowed parents of each child, the closest first."""
+    return np.argsort(np.argsort(-np.where(rules.allowed, closeness, -np.inf), 0, kind="stable"), 0)
 
 
 def _start(rules: Rules, priority: np.ndarray) -> list[int]:
@@ -104,10 +158,11 @@ class OrderPlanner:
         rules, score, rng = lesson.rules, QuickScore.of(lesson), lesson.rng(0)
         d = len(rules.allowed)
         closeness = np.maximum(BinnedImportances(score.bins, ROWS)(team), score.correlation_gains)
-        ranks = np.argsort(
-            np.argsort(-np.where(rules.allowed, closeness, -np.inf), 0, kind="stable"), 0
+        ranks, partial = _ranks(closeness, rules), score.partial_gains()
+        # A parent can be hidden by others until they are given, so both kinds of neighbour count.
+        near = (ranks < _NEIGHBOURS) | (
+            (_ranks(partial, rules) < _PARTIAL_NEIGHBOURS) & (partial > score.edge_price)
         )
-        near = ranks < _NEIGHBOURS
         orders = _Orders(score, rules, near | near.T)
         # Discrete columns and early tiers start early. A small table can afford several starts.
         lead = np.array([lesson.sample.arity(j) > 0 for j in range(d)]) - 2.0 * (
@@ -119,9 +174,8 @@ class OrderPlanner:
             order = (
                 found if not order or orders.total(found) > orders.total(order) + _TIE else order
             )
-        plans = []
-        for place, child in enumerate(order):
-            hinted = orders.family(child, set(order[:place]))[1]
+        order, plans = orders.escape(order), []
+        for place, (child, hinted) in enumerate(orders.graph(order).items()):
             free = [
                 j for j in order[:place] if rules.allowed[j, child] and not rules.required[j, child]
             ]

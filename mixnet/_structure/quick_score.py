@@ -23,8 +23,6 @@ _CELLS = 64
 _CELLWISE_COLUMNS = 40  # continuous ones; a Gram matrix a cell is too dear past this
 _BUMPS = np.array([-1.5, -0.5, 0.5, 1.5])[:, None]
 
-Score = Callable[[int, frozenset[int]], float]
-
 
 def basis(sample: Sample, j: int) -> FloatArray:
     """(features, rows): plain and normal coordinates and a few bumps, or indicators of levels."""
@@ -40,6 +38,10 @@ def warp_cost(sample: Sample, j: int, coordinate: Coordinate) -> float:
     return (
         0.0 if coordinate == "plain" else (len(sample.continuous(j).normal.x) - 2) / sample.n_whole
     )
+
+
+def _unit_diagonal(matrix: FloatArray) -> FloatArray:
+    return np.asarray(matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))))
 
 
 class QuickScore:
@@ -85,6 +87,10 @@ class QuickScore:
         if (child, parents) not in self._known:
             self._known[child, parents] = self._best(child, sorted(parents))
         return self._known[child, parents]
+
+    @property
+    def families_scored(self) -> int:
+        return len(self._known)
 
     def _best(self, child: int, parents: list[int]) -> float:
         checkpoint()
@@ -180,14 +186,27 @@ class QuickScore:
         return counts, np.array(grams) + 1e-8 * np.eye(len(index))
 
     @cached_property
+    def _correlations(self) -> FloatArray:
+        """Of one feature a column: its normal coordinate, or a level's indicator."""
+        varied = [j for j, span in enumerate(self.spans) if span]
+        index = [self.spans[j][:2][-1] for j in varied]
+        correlations = np.eye(len(self.spans))
+        correlations[np.ix_(varied, varied)] = _unit_diagonal(self.gram[np.ix_(index, index)])
+        return correlations
+
+    @cached_property
     def correlation_gains(self) -> FloatArray:
         """Each pair's gain from a linear relation, which few rows show better than bins do."""
-        index = np.array([span[:2][-1] if span else 0 for span in self.spans])
-        if not len(self.gram):
-            return np.zeros((len(index), len(index)))
-        block = self.gram[index[:, None], index]
-        shares = np.minimum(block**2 / np.outer(np.diag(block), np.diag(block)), 1 - 1e-9)
-        return -self.n / 2 * np.log1p(-shares) - self.price  # type: ignore[no-any-return]
+        return self._gains(self._correlations) - self.price
+
+    def partial_gains(self) -> FloatArray:
+        """Each pair's gain from a linear relation, given all the other columns."""
+        d = len(self.spans)
+        ridged = self._correlations + 0.1 * d / self.n * np.eye(d)
+        return self._gains(_unit_diagonal(np.asarray(np.linalg.inv(ridged), np.float64)))
+
+    def _gains(self, correlations: FloatArray) -> FloatArray:
+        return np.asarray(-self.n / 2 * np.log1p(-np.minimum(correlations**2, 1 - 1e-9)))
 
     def linear(self, child: int, parents: Sequence[int], coordinate: Coordinate) -> float:
         features = self._linear_features(parents, coordinate)

@@ -54,7 +54,8 @@ def test_relations_with_no_correlation_are_found():
 
 @needs_data
 @pytest.mark.parametrize(
-    ("name", "allowed"), [("gaussian", 0), ("clgaussian", 1), ("learning", 0), ("asia", 2)]
+    ("name", "allowed"),
+    [("gaussian", 0), ("clgaussian", 1), ("learning", 0), ("asia", 2), ("alarm", 14)],
 )
 def test_known_networks_are_recovered(name, allowed):
     true = json.loads((DATA / "networks" / "edges.json").read_text())[name]
