@@ -17,6 +17,7 @@ from sklearn.utils import check_array
 from mixnet._columns.cells import Cells, Storage, from_array, from_codes, plain, unhashable
 
 Library = Literal["pandas", "polars", "pyarrow", "numpy"]
+READING = "mixnet.reading"  # where `read_table` leaves its options, in a frame's `attrs`
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Frame:
     library: Library
     columns: Sequence[Cells]
     index: Any = None  # pandas only
+    reading: tuple[tuple[str, Any], ...] = ()  # the options that its file was read with
 
     @property
     def labels(self) -> list[Hashable]:
@@ -41,7 +43,7 @@ def read_frame(table: Any) -> Frame:
             _read_pandas(label, series)
             for label, (_, series) in zip(labels, table.items(), strict=True)
         ]
-        return Frame("pandas", columns, table.index)
+        return Frame("pandas", columns, table.index, tuple(table.attrs.get(READING, {}).items()))
     if nw.dependencies.is_polars_dataframe(table) or nw.dependencies.is_pyarrow_table(table):
         arrow = nw.dependencies.is_pyarrow_table(table)
         _checked(table.column_names if arrow else table.columns, len(table))

@@ -28,6 +28,7 @@ _NAMED_LIKE_AN_ID = re.compile(r"(?i:(^|[\W_])(id|index|idx|key|uid)$|^unnamed: 
 class Schema(Value):
     library: Library
     fields: tuple[Field, ...]
+    reading: tuple[tuple[str, Any], ...] = ()  # the options that the training file was read with
 
     @cached_property
     def labels(self) -> list[Hashable]:
@@ -153,7 +154,7 @@ def infer_schema(
                 "the model. To model it, name it in discrete= or continuous=.",
                 stacklevel=5,
             )
-    return Schema(frame.library, fields)
+    return Schema(frame.library, fields, frame.reading)
 
 
 def _infer_field(cells: Cells, forced: str | None) -> Field:

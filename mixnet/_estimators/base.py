@@ -143,7 +143,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
             columns = [
                 replace(c, values=c.values[keep], missing=c.missing[keep]) for c in frame.columns
             ]
-            frame, weights = Frame(frame.library, columns), weights[keep]
+            frame, weights = replace(frame, columns=columns, index=None), weights[keep]
         discrete = options.labels("discrete", self.discrete)
         schema = infer_schema(frame, discrete, options.labels("continuous", self.continuous))
         values = schema.encode(frame)

@@ -14,7 +14,7 @@ from mixnet._saving.networks import read_column, read_network, write_column, wri
 from mixnet._saving.scalars import from_json, to_json
 from mixnet._saving.schemas import read_schema, write_schema
 
-MODEL = Format(b"\x89MIXNET\n", 1, "model")
+MODEL = Format(b"\x89MIXNET\n", 2, "model")
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,11 @@ _DTYPE = re.compile(
 
 
 def write_schema(schema: Schema) -> dict[str, Any]:
-    return {"library": schema.library, "fields": [_write_field(field) for field in schema.fields]}
+    return {
+        "library": schema.library,
+        "fields": [_write_field(field) for field in schema.fields],
+        "reading": {name: to_json(value) for name, value in schema.reading},
+    }
 
 
 def write_storage(s: Storage) -> list[Any]:
@@ -39,7 +43,8 @@ def _write_field(field: Field) -> dict[str, Any]:
 def read_schema(document: Any) -> Schema:
     expect(document["library"] in get_args(Library), "its frame library is unknown")
     expect(0 < len(document["fields"]) <= MAX_COLUMNS, "it has too many columns, or none")
-    schema = Schema(document["library"], tuple(map(_read_field, document["fields"])))
+    reading = tuple((name, from_json(value)) for name, value in document.get("reading", {}).items())
+    schema = Schema(document["library"], tuple(map(_read_field, document["fields"])), reading)
     expect(len(set(schema.labels)) == len(schema.labels), "two columns have one label")
     return schema
 
