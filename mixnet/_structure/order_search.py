@@ -13,9 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixnet._parallel import Team
+from mixnet._structure.features import ROWS
 from mixnet._structure.importances import BinnedImportances
 from mixnet._structure.lesson import Lesson
-from mixnet._structure.quick_score import ROWS, QuickScore
+from mixnet._structure.quick_score import QuickScore
 from mixnet._structure.rules import Plan, Rules
 from mixnet._types import BoolArray, FloatArray
 

@@ -10,34 +10,16 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 from scipy.special import gammaln, ndtr
 
-from mixnet._columns.column import COORDINATES, Coordinate, Sample
+from mixnet._columns.column import COORDINATES, Coordinate
 from mixnet._nodes.combinations import group_rows, renumber
 from mixnet._parallel import checkpoint
-from mixnet._structure.importances import commonest, discretise
+from mixnet._structure.features import Features, warp_cost
+from mixnet._structure.importances import discretise
 from mixnet._structure.lesson import Lesson
 from mixnet._types import FloatArray, IndexArray
 
-ROWS = 20_000
-_LEVELS = 16  # with a feature of their own
 _CELLS = 64
 _CELLWISE_COLUMNS = 40  # continuous ones; a Gram matrix a cell is too dear past this
-_BUMPS = np.array([-1.5, -0.5, 0.5, 1.5])[:, None]
-
-
-def basis(sample: Sample, j: int) -> FloatArray:
-    """(features, rows): plain and normal coordinates and a few bumps, or indicators of levels."""
-    if sample.arity(j):
-        codes = commonest(sample.codes(j), _LEVELS)
-        return np.asarray(codes == np.arange(1, codes.max() + 1)[:, None], np.float64)
-    z = sample.coordinate(j, "normal")
-    return np.vstack([sample.coordinate(j, "plain"), z, np.exp(-((z - _BUMPS) ** 2))])
-
-
-def warp_cost(sample: Sample, j: int, coordinate: Coordinate) -> float:
-    """The nats a row by which a warp flatters the rows it was fitted to: one for each knot."""
-    return (
-        0.0 if coordinate == "plain" else (len(sample.continuous(j).normal.x) - 2) / sample.n_whole
-    )
 
 
 def _unit_diagonal(matrix: FloatArray) -> FloatArray:
@@ -47,20 +29,11 @@ def _unit_diagonal(matrix: FloatArray) -> FloatArray:
 class QuickScore:
     """Higher is better. Each edge also pays for the number of edges that could have been tried."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
-        d, self.n = len(sample.columns), len(sample)
-        self.price = math.log(self.n) / 2
-        self.edge_price = math.log(max(d * (d - 1) / 2, 1))
-        features = [basis(sample, j) for j in range(d)]
-        ends = np.cumsum([len(f) for f in features])
-        self.spans = [list(range(end - len(f), end)) for f, end in zip(features, ends, strict=True)]
-        x, weights = np.vstack(features), sample.dense_weights
-        x -= (x @ weights / self.n)[:, None]
-        x *= np.sqrt(weights / self.n)
-        self.features = np.split(x, ends[:-1])  # centred and weighted, for each column
-        self.gram = x @ x.T
-        self.gram[np.diag_indices(len(x))] += 1e-8
+    def __init__(self, features: Features) -> None:
+        sample = self.sample = features.sample
+        d, self.n, weights = len(sample.columns), features.n, sample.dense_weights
+        self.price, self.edge_price = features.price, features.edge_price
+        self.spans, self.features, self.gram = features.spans, features.features, features.gram
         self.bins = int(np.clip(round((self.n / 4) ** (1 / 3)), 2, 8))
         self.codes = [discretise(sample, j, self.bins) for j in range(d)]
         self.sizes = [int(codes.max()) + 1 for codes in self.codes]
@@ -79,8 +52,7 @@ class QuickScore:
 
     @classmethod
     def of(cls, lesson: Lesson) -> QuickScore:
-        rows = min(ROWS, 3_000_000 // len(lesson.sample.columns))
-        return lesson.once(cls, lambda: cls(lesson.rows(rows)))
+        return lesson.once(cls, lambda: cls(Features.of(lesson)))
 
     def __call__(self, child: int, parents: frozenset[int]) -> float:
         """The best of a few simple models of the child."""

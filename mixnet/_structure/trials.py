@@ -13,8 +13,8 @@ from mixnet._nodes.laws import Node, log_probs
 from mixnet._nodes.regression_fit import Effort, fit_linear, fit_regression
 from mixnet._nodes.table_fit import SearchedMixture, TableFitter
 from mixnet._structure.ablation import scrambled_scores
+from mixnet._structure.features import warp_cost
 from mixnet._structure.lesson import Lesson
-from mixnet._structure.quick_score import warp_cost
 from mixnet._types import FloatArray, IndexArray
 
 ROWS = 24_000

@@ -1,0 +1,61 @@
+"""A few numbers for each column, whose Gram matrix answers most questions about a family."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from mixnet._columns.column import Coordinate, Sample
+from mixnet._structure.importances import commonest
+from mixnet._structure.lesson import Lesson
+from mixnet._types import FloatArray
+
+ROWS = 20_000
+_CELLS = 3_000_000  # a wide table gets fewer rows
+_LEVELS = 16  # with a feature of their own
+_BUMPS = np.array([-1.5, -0.5, 0.5, 1.5])[:, None]
+
+
+def basis(sample: Sample, j: int) -> FloatArray:
+    """(features, rows): plain and normal coordinates and a few bumps, or indicators of levels."""
+    if sample.arity(j):
+        codes = commonest(sample.codes(j), _LEVELS)
+        return np.asarray(codes == np.arange(1, codes.max() + 1)[:, None], np.float64)
+    z = sample.coordinate(j, "normal")
+    return np.vstack([sample.coordinate(j, "plain"), z, np.exp(-((z - _BUMPS) ** 2))])
+
+
+def warp_cost(sample: Sample, j: int, coordinate: Coordinate) -> float:
+    """The nats a row by which a warp flatters the rows it was fitted to: one for each knot."""
+    return (
+        0.0 if coordinate == "plain" else (len(sample.continuous(j).normal.x) - 2) / sample.n_whole
+    )
+
+
+class Features:
+    """The basis of each of `members`, centred and weighted. Other columns have no features."""
+
+    def __init__(self, sample: Sample, members: Collection[int] | None = None) -> None:
+        self.sample = sample
+        d, self.n = len(sample.columns), len(sample)
+        self.price = math.log(self.n) / 2  # of a parameter, in the BIC
+        self.edge_price = math.log(max(d * (d - 1) / 2, 1))  # for all the pairs that were searched
+        features = [
+            basis(sample, j) if members is None or j in members else np.empty((0, self.n))
+            for j in range(d)
+        ]
+        ends = np.cumsum([len(f) for f in features])
+        self.spans = [list(range(end - len(f), end)) for f, end in zip(features, ends, strict=True)]
+        x, weights = np.vstack(features), sample.dense_weights
+        x -= (x @ weights / self.n)[:, None]
+        x *= np.sqrt(weights / self.n)
+        self.features = np.split(x, ends[:-1])
+        self.gram = x @ x.T
+        self.gram[np.diag_indices(len(x))] += 1e-8
+
+    @classmethod
+    def of(cls, lesson: Lesson) -> Features:
+        rows = min(ROWS, _CELLS // len(lesson.sample.columns))
+        return lesson.once(Features, lambda: Features(lesson.rows(rows)))
