@@ -6,39 +6,49 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 
 import click
 
-from mixnet._cli.archives import compress, decompress
-from mixnet._cli.demo import demo
 from mixnet._cli.messages import say
-from mixnet._cli.models import fit, show
-from mixnet._cli.questions import query, sample
-from mixnet._cli.report import report
-from mixnet._cli.rows import impute, outliers, score
-from mixnet._config import __version__
 
 # As a shell reports death by SIGINT and by SIGPIPE.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
+# Each command's module, and the first line of its docstring, which --help lists.
+_COMMANDS = {
+    "compress": ("archives", "Compress a table with a network learned from it."),
+    "decompress": ("archives", "Give back the table in an archive."),
+    "demo": ("demo", "Learn a network of penguins, and show what it can do."),
+    "fit": ("models", "Learn a model from a table."),
+    "impute": ("rows", "Fill a table's missing cells."),
+    "outliers": ("rows", "List the oddest rows, and what is odd in each."),
+    "query": ("questions", "Give the distribution of one column."),
+    "report": ("report", "Write an HTML page of pictures of a model and a table."),
+    "sample": ("questions", "Draw synthetic rows."),
+    "score": ("rows", "Give each row's log density."),
+    "show": ("models", "Print or draw a model's graph."),
+}
+
+
+class _LazyGroup(click.Group):
+    """Holds a name and a summary for each command, and imports only the one that is to run."""
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, _, rest = super().resolve_command(ctx, args)
+        if name is None:
+            return None, None, rest
+        return name, getattr(import_module(f"mixnet._cli.{_COMMANDS[name][0]}"), name), rest
+
 
 @click.group(
-    commands=[
-        fit,
-        show,
-        score,
-        outliers,
-        sample,
-        query,
-        impute,
-        report,
-        demo,
-        compress,
-        decompress,
-    ],
+    cls=_LazyGroup,
+    commands=[click.Command(name, help=summary) for name, (_, summary) in _COMMANDS.items()],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-@click.version_option(__version__, message="mixnet %(version)s")
+@click.version_option(package_name="mixnet-bn", message="mixnet %(version)s")
 def program() -> None:
     """Learn a Bayesian network of Gaussian mixtures from a table, and put questions to it.
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable, Hashable
-from typing import Any, ClassVar
+from collections.abc import Hashable
+from importlib import import_module
+from typing import Any
 
 from sklearn import get_config
 
@@ -48,7 +49,6 @@ class MixNet(TableModel):
     """
 
     _saved_as = "MixNet"
-    _picture: ClassVar[Callable[[MixNet], str | None]]  # HTML; set by mixnet, as plots lie above
 
     def _adopt(self, schema: Schema, networks: tuple[Network, ...]) -> None:
         super()._adopt(schema, networks)
@@ -109,7 +109,8 @@ class MixNet(TableModel):
     def _repr_html_(self) -> str | None:
         """The graph, for notebooks. None tells them to show the text."""
         wanted = self.__sklearn_is_fitted__() and get_config()["display"] == "diagram"
-        return self._picture() if wanted else None
+        # By name and only now, since the plots are a layer above, and import this module.
+        return import_module("mixnet.plot._graph").graph_html(self) if wanted else None
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
         picture = self._repr_html_()
