@@ -14,7 +14,10 @@ _FAMILIES: dict[str, Any] = {"max_parents": 3, "max_candidates": 6}
 
 
 def mix_net(**options: Any) -> MixNet:
-    """Mix-Net: 3 parents of 6 candidates, on 10,000 rows, with importances on 16 bins."""
+    """Mix-Net: 3 parents of 6 candidates, on 10,000 rows, with importances on 16 bins.
+
+    A table of fewer rows gets fewer bins: 5 at 1,000 rows.
+    """
     return PaperNet(learner="mix_net", **_FAMILIES | options)
 
 

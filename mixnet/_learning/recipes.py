@@ -9,7 +9,7 @@ from mixnet._learning.learner import Recipe
 from mixnet._nodes.histogram import HistogramFitter
 from mixnet._nodes.table_fit import MixtureFitter, SearchedMixture, TableFitter, single_gaussian
 from mixnet._structure.greedy import AddInTurn, GreedyPlanner
-from mixnet._structure.importances import BinnedImportances, FittedImportances
+from mixnet._structure.importances import BinnedImportances, FittedImportances, ScaledImportances
 from mixnet._structure.order_search import OrderPlanner
 from mixnet._structure.selection import HeldOutChooser
 
@@ -23,7 +23,7 @@ def default_recipe(max_candidates: int | None, time_budget: float) -> Recipe:
 
 
 def mix_net_recipe(max_candidates: int, fit_mixture: MixtureFitter) -> Recipe:
-    planner = GreedyPlanner(BinnedImportances(16, _PAPER_ROWS), max_candidates)
+    planner = GreedyPlanner(ScaledImportances(16, _PAPER_ROWS), max_candidates)
     return Recipe(planner, AddInTurn(TableFitter(fit_mixture), _PAPER_ROWS), _PAPER_ROWS)
 
 

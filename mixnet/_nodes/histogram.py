@@ -27,9 +27,21 @@ def bucket_edges(sample: Sample, j: int, count: int) -> FloatArray:
     # An edge goes halfway to the next value up, so that it never cuts a tie.
     above = np.searchsorted(ordered, edges, side="right")
     above = above[above < len(x)]
-    spread = sample.target(j, "plain")
-    ends = [min(spread.min(), ordered[0]) - 1e-9, max(spread.max(), ordered[-1]) + 1e-9]
+    ends = [ordered[0] - 1e-9, ordered[-1] + 1e-9]
     return np.unique(np.concatenate([(ordered[above - 1] + ordered[above]) / 2, ends]))
+
+
+def _between_intervals(edges: FloatArray, column: Continuous) -> FloatArray:
+    """Move each edge out of the interval that a recorded value stands for.
+
+    A bucket then holds whole intervals, so the density at their middles sums to its probability.
+    """
+    x = column.plain.inverse(edges)
+    middle, reach = column.recording.interval(column.recording.snap(x))
+    if reach is None:
+        return edges
+    sides = np.concatenate([[-1], np.where(x < middle, -1, 1)[1:-1], [1]])
+    return np.unique(np.where(reach > 0, column.plain(middle + sides * reach), edges))
 
 
 def bucket(edges: FloatArray, x: FloatArray) -> IndexArray:
@@ -125,7 +137,9 @@ class HistogramFitter:
     ) -> HistogramTable:
         members = (*parents, child)
         edges = tuple(
-            np.empty(0) if sample.arity(j) else bucket_edges(sample, j, self.buckets)
+            np.empty(0)
+            if sample.arity(j)
+            else _between_intervals(bucket_edges(sample, j, self.buckets), sample.continuous(j))
             for j in members
         )
         family = _bucketed(sample, members, edges)

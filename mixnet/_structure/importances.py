@@ -82,6 +82,22 @@ class BinnedImportances:
 
 
 @dataclass(frozen=True)
+class ScaledImportances:
+    """On `bins` bins at `max_rows` rows, and on fewer bins with fewer rows.
+
+    A pair's table keeps as many rows to a cell. Otherwise the BIC's price for an arc, which grows
+    with the cells, would be more than a small table can pay.
+    """
+
+    bins: int
+    max_rows: int
+
+    def __call__(self, team: Team[Lesson]) -> FloatArray:
+        share = min(len(team.shared.sample) / self.max_rows, 1)
+        return BinnedImportances(max(2, round(self.bins * math.sqrt(share))), self.max_rows)(team)
+
+
+@dataclass(frozen=True)
 class FittedImportances:
     """On the original values, from fitted nodes. Like the paper, it takes I to be symmetric."""
 

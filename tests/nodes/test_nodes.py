@@ -101,7 +101,7 @@ def test_a_discrete_child(form, parents, cell):
     )
 
 
-@pytest.mark.parametrize("form", ["table", "warped table", "regression"])
+@pytest.mark.parametrize("form", ["table", "warped table", "regression", "histogram"])
 def test_a_rounded_child_with_a_pile_sums_to_one_over_its_steps(form):
     node, grid = fitted(form, STEPPED, "mixed"), np.arange(-50_000, 50_001) / 10
     shares = np.exp(log_probs(node, rows("thick", STEPPED, grid))) / 10

@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,17 +28,33 @@ def test_first_candidates_form_the_maximum_spanning_forest(seed):
     assert skeleton((p.candidates[0], p.child) for p in plans if p.candidates) == forest(upper)
 
 
-def test_trees_returns_the_maximum_spanning_forest_of_the_importances():
-    rng, n = np.random.default_rng(0), 3200
+@pytest.mark.parametrize(("n", "count"), [(1000, 5), (10_000, 16)])
+def test_trees_returns_the_maximum_spanning_forest_of_the_importances(n, count):
+    rng = np.random.default_rng(0)
     x = rng.normal(size=(n, 9))
     for child, parents in {1: [0], 2: [0, 1], 3: [1], 4: [2, 3], 6: [5], 7: [5, 6]}.items():
         x[:, child] += x[:, parents] @ rng.uniform(0.6, 1.2, len(parents))
-    bins = [pd.qcut(column, 16, labels=False) for column in x.T]
-    gains = np.triu(
-        [[n * mutual_info_score(a, b) - 225 * np.log(n) / 2 for b in bins] for a in bins], 1
-    )
+    bins = [pd.qcut(column, count, labels=False) for column in x.T]
+    price = (count - 1) ** 2 * np.log(n) / 2
+    gains = np.triu([[n * mutual_info_score(a, b) - price for b in bins] for a in bins], 1)
+    found = []
+
+    def spy(importances, *others):
+        found.append(importances)
+        return figure_one(importances, *others)
+
+    with patch(f"{figure_one.__module__}.figure_one", spy):
+        net = mixnet.paper.trees(random_state=0).fit(x)
+    np.testing.assert_allclose(np.triu(found[0], 1), gains, atol=1e-6)
     assert len(forest(gains)) == 6
-    assert skeleton(mixnet.paper.trees(random_state=0).fit(x).edges_) == forest(gains)
+    assert skeleton(net.edges_) == forest(gains)
+
+
+@pytest.mark.parametrize("n", [200, 1000])
+@pytest.mark.parametrize("learner", [mixnet.paper.mix_net, mixnet.paper.trees])
+def test_a_chain_is_found_in_a_small_table(learner, n):
+    x = np.random.default_rng(0).normal(size=(n, 4)).cumsum(1)
+    assert skeleton(learner(random_state=0).fit(x).edges_) == skeleton([(0, 1), (1, 2), (2, 3)])
 
 
 @pytest.mark.parametrize("learner", [*LEARNERS, mixnet.MixNet])
@@ -86,3 +104,13 @@ def test_pseudo_discrete_chooses_its_buckets_by_bic():
     x = rng.uniform(edges[bucket], edges[bucket + 1])[:, None]
     (node,) = mixnet.paper.pseudo_discrete(random_state=0).fit(x)._networks[0].nodes
     assert len(node.edges[-1]) == 5
+
+
+@pytest.mark.parametrize("mean", [4, 30])
+def test_pseudo_discrete_gives_counts_the_probabilities_that_it_draws_them_with(mean):
+    counts = np.random.default_rng(0).negative_binomial(2, 2 / (2 + mean), (500, 1))
+    net = mixnet.paper.pseudo_discrete(continuous=[0], random_state=0).fit(counts)
+    shares = np.exp(net.score_samples(np.arange(-20_000, 20_000)[:, None]))
+    assert shares.sum() == pytest.approx(1, abs=5e-5)  # the far tails hold the rest
+    drawn = np.bincount(net.sample(200_000, random_state=0)[:, 0]) / 200_000
+    np.testing.assert_allclose(drawn, shares[20_000:][: len(drawn)], atol=0.003)
