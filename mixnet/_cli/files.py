@@ -74,7 +74,9 @@ def write_rows(table: Any, output: str) -> None:
     """A model or an archive that was made in Python may give any kind of table."""
     if isinstance(table, np.ndarray):
         table = pd.DataFrame(table)
-    write_table(table if isinstance(table, pd.DataFrame) else table.to_pandas(), output)
+    elif not isinstance(table, pd.DataFrame):
+        table = table.to_pandas(integer_object_nulls=True)  # floats would round long integers
+    write_table(table, output)
 
 
 def write_bytes(content: bytes, output: str) -> None:

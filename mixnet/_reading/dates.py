@@ -28,6 +28,15 @@ DATE = (
     r"(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?[ \x{202f}]?(?P<half>[ap]m)?"
     r" ?(?P<zone>z|utc|gmt|(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?"
 )
+_YEAR, _MONTH_NUMBER = r"(?:1[7-9]|2[01])\d\d", r"(?:0?[1-9]|1[0-2])"
+# A month with no day, and how to spell its first day.
+_WHOLE_MONTHS = {
+    rf"({_YEAR})(?:[-/]|-?m)({_MONTH_NUMBER})": r"\1-\2-01",
+    rf"({_YEAR})[-/ ]({_MONTH})": r"\1-\2-01",
+    rf"({_MONTH_NUMBER})[-/]({_YEAR})": r"\2-\1-01",
+    rf"({_MONTH})(?:[-/]|[.,]? )({_YEAR})": r"\2-\1-01",
+}
+_WHOLE_MONTH = f"(?i){'|'.join(_WHOLE_MONTHS)}"
 _NEVER = np.datetime64("NaT", "us")
 
 
@@ -36,6 +45,30 @@ class Calendar:
     """A column's spellings, seen as dates."""
 
     column: TextColumn
+    expected: bool = False  # whether a model has dates here
+
+    @cached_property
+    def _spellings(self) -> pa.Array:
+        """With a day added to each month, if this is a column of months."""
+        spellings = self.column.spellings
+        months = matches(spellings, _WHOLE_MONTH)
+        if not months.any() or not (self.expected or self._are_months(months)):
+            return spellings
+        for month, day in _WHOLE_MONTHS.items():
+            spellings = pc.replace_substring_regex(spellings, f"(?i)^{month}$", day)
+        return spellings
+
+    def _are_months(self, months: BoolArray) -> bool:
+        """Neither seasons, such as 2010-11 and 2011-12, nor codes, such as 2018-07 and 2018-45."""
+        spellings = self.column.spellings
+        if not self.column.mostly(months):
+            return False
+        if (matches(spellings, r"\d{4}[-/]\d+|\d+[-/]\d{4}") & ~months).any():
+            return False
+        cells = spellings.filter(pa.array(months)).unique().to_pylist()
+        return not all(
+            cell[:4].isdigit() and cell[5:] == str(int(cell[:4]) + 1)[2:] for cell in cells
+        )
 
     @cached_property
     def _iso(self) -> pa.Array | None:
@@ -45,7 +78,7 @@ class Calendar:
 
     @cached_property
     def _parts(self) -> dict[str, pa.Array]:
-        found = pc.extract_regex(self.column.spellings, f"^(?:{DATE})$")
+        found = pc.extract_regex(self._spellings, f"^(?:{DATE})$")
         return {
             part.name: pc.ascii_lower(cells.fill_null(""))
             for part, cells in zip(found.type, found.flatten(), strict=True)
@@ -105,24 +138,47 @@ class Calendar:
         """The spellings that are a date under some order."""
         if self._iso is not None:
             return self.column.valued
-        shaped = matches(self.column.spellings, DATE)
-        if not shaped.any():
-            return shaped
+        if not self.shaped.any():
+            return self.shaped
         return np.asarray(~np.isnat(list(self._readings.values())).all(axis=0))
+
+    @cached_property
+    def shaped(self) -> BoolArray:
+        """The spellings that look like a date, though it may not exist."""
+        return matches(self._spellings, DATE)
 
     def times(self, request: Request) -> Times:
         """For each spelling; NaT where it is no date."""
         if self._iso is not None:
             return np.asarray(self._iso.to_numpy(zero_copy_only=False))
-        times = self._readings[request.date_order or self._evident_order()]
+        order = request.date_order or self._habitual_order(request) or self._evident_order()
+        times = self._readings[order]
+        if self._hang_on_order.any():
+            request.used.add(("date_order", order))
+            if not request.date_order and request.habits.date_order not in (None, order):
+                request.notes.append(
+                    f"column {self.column.label!r} was read in the order {order!r}, since the "
+                    f"model's order, {request.habits.date_order!r}, does not fit all its dates."
+                )
         short = ~np.isnat(times) & (self._length("a") != 4) & (self._length("c") != 4)
-        if short.any() and not request.date_order:
+        if short.any() and order not in (request.date_order, request.habits.date_order):
             request.notes.append(
                 f"column {self.column.label!r} has two-digit years: {self.column.cite(short)}. "
                 f"The first was read as {times[short][0].astype('M8[D]')}. If that is wrong, give "
                 f"the order, as in {option('date_order', 'ymd')}."
             )
         return times
+
+    @cached_property
+    def _hang_on_order(self) -> BoolArray:
+        dmy, mdy, ymd = (self._readings[order].view(np.int64) for order in DATE_ORDERS)
+        return np.asarray((dmy != mdy) | ((dmy != ymd) & ~np.isnat(self._readings["ymd"])))
+
+    def _habitual_order(self, request: Request) -> str | None:
+        """The model's order, unless another fits more of the dates."""
+        fits = {order: self.column.count(~np.isnat(t)) for order, t in self._readings.items()}
+        habit = request.habits.date_order
+        return habit if habit and fits[habit] == max(fits.values()) else None
 
     def _evident_order(self) -> str:
         column, day_first, month_first = self.column, self._readings["dmy"], self._readings["mdy"]

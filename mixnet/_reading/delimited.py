@@ -14,7 +14,9 @@ import pyarrow.csv
 
 from mixnet._reading.formulas import restore
 from mixnet._reading.grid import Grid, trimmed
+from mixnet._reading.limits import MAX_WIDTH, Limits, check_width
 from mixnet._reading.numbers import NUMBER
+from mixnet._reading.quoting import with_usual_quotes
 from mixnet._reading.request import Request
 
 _DELIMITERS = "\t;|,"  # in a tie the comma loses, since it is also a decimal mark
@@ -25,13 +27,35 @@ def split_text(text: str, request: Request) -> Grid:
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's convention
         delimiter, first_line, text = delimiter or declared[1], 2, text[declared.end() :]
     delimiter = delimiter or _find_delimiter(text)
-    grid = _split_regular(text, delimiter, first_line) or _split_any(text, delimiter, first_line)
+    _check_size(text, delimiter, first_line, request.limits)
+    text = with_usual_quotes(text, delimiter)
+    grid = _split_regular(text, delimiter, first_line) or _split_any(
+        text, delimiter, first_line, request.limits
+    )
     columns = [restore(column) for column in grid.columns]
     if columns and delimiter == ";":  # a spreadsheet that expected commas pads the lines with them
         unpadded = pc.utf8_trim(columns[-1], ",")
         if pc.all(pc.equal(unpadded, "")).as_py():
             columns[-1] = unpadded
-    return replace(grid, columns=columns)
+    return replace(grid, columns=columns, quoted=text.startswith('"'))
+
+
+def _check_size(text: str, delimiter: str, first_line: int, limits: Limits) -> None:
+    """Before any cell is made. Every long line covers a multiple of `MAX_WIDTH`."""
+    end = -1
+    for place in range(0, len(text), MAX_WIDTH):
+        if place > end:
+            start, end = text.rfind("\n", 0, place) + 1, text.find("\n", place)
+            end = len(text) if end < 0 else end
+            if text.count(delimiter, start, end) >= MAX_WIDTH:
+                line = re.sub('"[^"]*"', "x", text[start:end])
+                cells = len(line.split()) if delimiter == " " else line.count(delimiter) + 1
+                if cells > MAX_WIDTH:
+                    check_width(cells, f"line {first_line + text.count(chr(10), 0, start)}")
+    rows = text.count("\n") + 1
+    limits.check_shape(
+        rows, 1 if delimiter == " " else min(text.count(delimiter) // rows + 1, MAX_WIDTH)
+    )
 
 
 def _find_delimiter(text: str) -> str:
@@ -46,9 +70,13 @@ def _find_delimiter(text: str) -> str:
     scores = {delimiter: _score(lines, delimiter) for delimiter in _DELIMITERS}
     if any(scores.values()):
         return max(scores, key=scores.__getitem__)
-    words = [line.split() for line in lines]
+    words = [re.findall(r'"[^"]*"|\S+', line) for line in lines]
+    if len(words) > 2 and lines[0].startswith('"') and len(words[0]) == len(words[1]) - 1:
+        words = words[1:]  # R gives its row names no label
     if len({len(row) for row in words}) != 1 or len(words[0]) < 2:
         return ","
+    if all(word.startswith('"') for word in words[0]):
+        return " "
     # Two words are as likely one label, such as "Room 12".
     return " " if sum(map(_is_number, words[-1])) > (len(words[0]) == 2) else ","
 
@@ -59,7 +87,10 @@ def _score(lines: list[str], delimiter: str) -> float:
     split = [row for row in rows if len(row) > 1]
     if not split or len(split) < max(min(2, len(rows)), (len(rows) - rows.index(split[0])) / 2):
         return 0.0
-    regular = max(Counter(map(len, split)).values()) / len(rows)
+    widths = [len(row) for row in split]
+    if len(widths) > 2 and set(widths[1:]) == {widths[0] + 1}:
+        widths[0] += 1  # R gives its row names no label
+    regular = max(Counter(widths).values()) / len(rows)
     others = set(_DELIMITERS) - {delimiter}
     cells = [cell.strip() for row in split for cell in row]
     clean = sum(others.isdisjoint(cell) or _is_number(cell) for cell in cells) / len(cells)
@@ -76,7 +107,10 @@ def _split_regular(text: str, delimiter: str, first_line: int) -> Grid | None:
     open_at_end = text[text.rfind("\n") + 1 :].count('"') % 2
     if padded_quotes or open_at_end or delimiter == " " or not delimiter.isascii():
         return None
-    names = [str(j) for j in range(text[: text.find("\n")].count(delimiter) + 1)]
+    width = text[: text.find("\n")].count(delimiter) + 1
+    if width > MAX_WIDTH:
+        return None
+    names = [str(j) for j in range(width)]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(text.encode()),
@@ -93,7 +127,7 @@ def _split_regular(text: str, delimiter: str, first_line: int) -> Grid | None:
     return Grid(columns, np.arange(n) + first_line, np.full(n, len(names)), delimiter)
 
 
-def _split_any(text: str, delimiter: str, first_line: int) -> Grid:
+def _split_any(text: str, delimiter: str, first_line: int, limits: Limits) -> Grid:
     source = [f"{line}\n" for line in text.split("\n")]
     rows: list[list[str]] = []
     starts = []
@@ -114,4 +148,4 @@ def _split_any(text: str, delimiter: str, first_line: int) -> Grid:
         rows.append(row)
         starts.append(done + first_line)
         done = reader.line_num
-    return Grid.from_rows(rows, starts, delimiter)
+    return Grid.from_rows(rows, starts, delimiter, limits)

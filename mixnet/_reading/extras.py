@@ -11,6 +11,6 @@ def require(*libraries: str) -> None:
             import_module(library)
         except ImportError as error:
             raise ImportError(
-                f"reading and writing table files needs {library}. "
+                f"reading and writing table files needs {library.replace('_', '-')}. "
                 "Install it with: pip install 'mixnet-bn[cli]'"
             ) from error

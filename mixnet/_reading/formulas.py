@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 # Text that already starts with apostrophes gets one more, so that removing one is exact.
-_RISKY = r"'*\s*[-=+@]"
+_RISKY = "'*[\t-\r \xa0\u2000-\u200b\u202f\u3000\ufeff]*[-=+@]"
 _SIGNED_NUMBER = re.compile(r"[-+]\d+(\.\d+)?")
 
 

@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from mixnet._reading.limits import Limits
+from mixnet._reading.request import excerpt
 from mixnet._types import BoolArray
 
 Integers = NDArray[np.int64]
-PADDING = " \t\n\xa0\u2009\u200b\u202f\u3000\ufeff"
+PADDING = " \t\n\r\xa0\u2009\u200b\u202f\u3000\ufeff"
 
 
 @dataclass(frozen=True)
@@ -24,19 +26,26 @@ class Grid:
     lines: Integers  # where each row starts in the file, from 1
     widths: Integers  # how many cells the file gave each row
     delimiter: str | None  # None for a workbook
+    quoted: bool = False  # whether the text starts with a quote
 
     @classmethod
     def from_rows(
-        cls, rows: Sequence[Sequence[str]], lines: Sequence[int], delimiter: str | None
+        cls, rows: Sequence[Sequence[str]], lines: Sequence[int], delimiter: str, limits: Limits
     ) -> Grid:
-        columns = [trimmed(pa.array(cells)) for cells in zip_longest(*rows, fillvalue="")]
-        widths = [len(row) if delimiter else len(columns) for row in rows]
-        return cls(columns, np.array(lines, np.int64), np.array(widths, np.int64), delimiter)
+        widths = np.fromiter(map(len, rows), np.int64)
+        width = int(np.quantile(widths[widths > 0], 0.5, method="higher")) if widths.any() else 0
+        for i in np.flatnonzero(widths > width).tolist():  # a line of padding widens no others
+            if any(rows[i][width:]):
+                width = max(j for j, cell in enumerate(rows[i], 1) if cell)
+        limits.check_shape(len(rows), width)
+        cells = islice(zip_longest(*rows, fillvalue=""), width)
+        columns = [trimmed(pa.array(column, pa.string())) for column in cells]
+        return cls(columns, np.array(lines, np.int64), widths, delimiter)
 
     @cached_property
     def filled(self) -> BoolArray:
         """Shaped (columns, rows)."""
-        masks = [mask(pc.not_equal(column, "")) for column in self.columns]
+        masks = [np.asarray(pc.binary_length(column)) > 0 for column in self.columns]
         return np.array(masks, bool).reshape(len(self.columns), len(self.lines))
 
     @property
@@ -49,6 +58,9 @@ class Grid:
 
     def row(self, i: int) -> list[str]:
         return [column[i].as_py() for column in self.columns]
+
+    def quote(self, i: int) -> str:
+        return excerpt((self.delimiter or ",").join(filter(None, self.row(i))))
 
     def keep_rows(self, keep: BoolArray) -> Grid:
         if keep.all():

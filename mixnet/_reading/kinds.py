@@ -6,15 +6,15 @@ import datetime
 import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from mixnet._columns.cells import boxed
 from mixnet._columns.fields import Field, Levels, Numbers, SetAside
-from mixnet._reading.column import MISSING, TextColumn
+from mixnet._reading.column import MISSING, TextColumn, are_colons
 from mixnet._reading.dates import Calendar
 from mixnet._reading.grid import PADDING, among, matches
 from mixnet._reading.numbers import Numerals
@@ -23,7 +23,10 @@ from mixnet._types import BoolArray
 
 _FEW_LEVELS = 12
 _STRAY_SHARE = 0.02
-_AMOUNT = r"\([\d.,]+\)|-?[\d.,]+(?:-|[a-z]{1,3}| ?°[CF]?| [^\d ]{1,5})"  # (5), 5-, 5kg, 5 kW
+_ENOUGH_FOR_A_STRAY = 10  # values
+_NOTABLE_SHARE = 0.1  # of numbers among words
+_ERRORS = ("#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")  # a spreadsheet's
+_AMOUNT = r"-?[\d.,]+(?:-|[a-z]{1,3}| ?°[CF]?| [^\d ]{1,5})"  # 5-, 5kg, 5 kW
 
 
 def canonical(value: Hashable) -> str:
@@ -34,26 +37,49 @@ def canonical(value: Hashable) -> str:
 def parse_columns(
     columns: Sequence[TextColumn], delimiter: str | None, request: Request
 ) -> list[pd.Series]:
-    numerals = [Numerals(column) for column in columns]
-    marks = {
-        each.evident_mark
-        for each in numerals
-        if each.column.label not in request.text and _mostly(each.column, each.numeric)
-    }
-    shown = {mark for mark in marks if mark}
-    return [_Parser(each.column, each, shown, delimiter, request).parse() for each in numerals]
+    table = _Table([Numerals(column) for column in columns], delimiter, request)
+    return [_Parser(each.column, each, table, request).parse() for each in table.numerals]
 
 
-def _mostly(column: TextColumn, chosen: BoolArray) -> bool:
-    return 2 * column.count(chosen) > column.count(column.valued)
+@dataclass(frozen=True)
+class _Table:
+    """What one column may need to know of the others."""
+
+    numerals: list[Numerals]
+    delimiter: str | None
+    request: Request
+
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks that the file has shown."""
+        shown = set()
+        for each in self.numerals:
+            label = each.column.label
+            as_text = self.request.keeps_text(label, self.request.fields.get(canonical(label)))
+            if not as_text and each.column.mostly(each.numeric):
+                shown.add(each.evident_mark)
+        return {mark for mark in shown if mark}
+
+    @cached_property
+    def _wordy(self) -> list[TextColumn]:
+        return [
+            each.column
+            for each in self.numerals
+            if each.column.count(each.numeric) <= _NOTABLE_SHARE * len(each.column.codes)
+            and each.column.valued.any()
+        ]
+
+    def holds_as_label(self, word: str, asking: TextColumn) -> bool:
+        return any(
+            among(each.spellings, [word]).any() for each in self._wordy if each is not asking
+        )
 
 
 @dataclass(frozen=True)
 class _Parser:
     column: TextColumn
     numerals: Numerals
-    marks: set[str]  # the decimal marks that the file has shown
-    delimiter: str | None
+    table: _Table
     request: Request
 
     @property
@@ -61,32 +87,41 @@ class _Parser:
         return self.request.fields.get(canonical(self.column.label))
 
     def parse(self) -> pd.Series:
-        field = self.field
-        if self.column.label in self.request.text:
-            return self._text(self.column.absent)
+        column, field = self.column, self.field
+        if self.request.keeps_text(column.label, field):
+            return column.text(column.absent)
         if isinstance(field, Levels):
             return self._levels(field)
         if isinstance(field, Numbers):
             kind = np.dtype(field.storage.dtype).kind
             return {"M": self._dates, "m": self._durations}.get(kind, self._numbers)()
         if isinstance(field, SetAside) and field.storage.dtype == "object":
-            return self._text(self._unlabelled())
+            return column.text(self._unlabelled())
         return self._infer()
 
     def _infer(self) -> pd.Series:
         column, numerals = self.column, self.numerals
-        if not column.valued.any() and self._unlabelled().all():
+        if not column.valued.any() and (self._unlabelled() | are_colons(column.spellings)).all():
             return pd.Series(np.full(len(column.codes), np.nan))
-        if _mostly(column, numerals.numeric):
-            if self._are_codes() or self._are_grades():
-                return self._text(self._unlabelled())
-            return self._numbers()
-        if _mostly(column, (calendar := Calendar(column)).dated):
-            return self._dates(calendar)
-        if (matches(column.spellings, "(?i)true|false") | self._unlabelled()).all():
-            return self._truths()
-        self._note_doubts()
-        return self._text(self._unlabelled())
+        values = None
+        if column.mostly(numerals.numeric | self._errors) and numerals.numeric.any():
+            labels = self._are_codes() or self._are_grades()
+            if not (labels or self._is_mixture(numerals.numeric, "numbers")):
+                values = self._numbers()
+        elif column.mostly((calendar := Calendar(column)).dated):
+            if calendar.dated[column.valued].all() or not self._is_mixture(
+                calendar.shaped, "dates"
+            ):
+                values = self._dates(calendar)
+        elif (matches(column.spellings, "(?i)true|false") | self._unlabelled()).all():
+            values = self._truths()
+        else:
+            self._note_doubts()
+        return column.text(self._unlabelled()) if values is None else values
+
+    @cached_property
+    def _errors(self) -> BoolArray:
+        return among(self.column.spellings, _ERRORS) & self.column.valued
 
     def _are_codes(self) -> bool:
         column, codes = self.column, self.numerals.codes
@@ -102,24 +137,24 @@ class _Parser:
     def _are_grades(self) -> bool:
         """A few recurring integers beside words, such as 1, 2, 3 and '4+', are all levels."""
         column, numeric = self.column, self.numerals.numeric
-        words = column.valued & ~numeric
-        few = numeric.sum() <= min(_FEW_LEVELS, column.count(numeric) / 2)
-        if not (words.any() and few and self.numerals.whole):
+        words = column.valued & ~numeric & ~self._errors
+        if not words.any():
             return False
-        if self._are_rare(words):
-            self.request.notes.append(
-                f"column {column.label!r} was read as labels because of {column.cite(words)}. "
-                f"If that means no value, give {option('missing', column.first(words))}."
-            )
+        if numeric.sum() > min(_FEW_LEVELS, column.count(numeric) / 2) or not self.numerals.whole:
+            return False
+        if self._are_rare(words) or not matches(column.spellings, r".*\d.*")[words].all():
+            self._note_mixture(words, "numbers")
         return True
 
     def _note_doubts(self) -> None:
         column, numeric = self.column, self.numerals.numeric
         words = column.valued & ~numeric
-        if numeric.sum() > max(_FEW_LEVELS, words.sum()):
-            self._refuse(words, "numbers")
+        many = column.count(numeric) > _NOTABLE_SHARE * column.count(column.valued)
+        many = many or numeric.sum() > max(_FEW_LEVELS, words.sum())
+        if many and not self._are_grades():
+            self._note_mixture(words, "numbers")
         amounts = matches(column.spellings, _AMOUNT)
-        if amounts.sum() > _FEW_LEVELS and _mostly(column, amounts):
+        if amounts.sum() > _FEW_LEVELS and column.mostly(amounts):
             self.request.notes.append(
                 f"column {column.label!r} was read as labels, since it holds "
                 f"{column.cite(amounts)}. If these are quantities, write them as bare numbers."
@@ -155,19 +190,22 @@ class _Parser:
     def _unlabelled(self) -> BoolArray:
         return self.column.absent | among(self.column.spellings, MISSING)
 
-    def _text(self, missing: BoolArray) -> pd.Series:
-        codes = pa.array(self.column.codes, mask=missing[self.column.codes])
-        return self.column.spellings.take(codes).to_pandas()
-
     def _numbers(self) -> pd.Series:
-        mark = self.numerals.mark(self.marks, self.delimiter, self.request)
-        self._check(self.numerals.fits(mark), "numbers")
-        return self.numerals.values(mark, self.request)
+        numerals, table = self.numerals, self.table
+        mark = numerals.mark(table.marks, table.delimiter, self.request)
+        if not self._check(numerals.fits(mark), "numbers"):
+            return self.column.text(self._unlabelled())
+        if self.request.decimal or numerals.evident_mark or numerals.marked.any():
+            self.request.used.add(("decimal", mark))
+            if table.delimiter:
+                self.request.used.add(("delimiter", table.delimiter))
+        return numerals.values(mark, self.request)
 
     def _dates(self, calendar: Calendar | None = None) -> pd.Series:
-        calendar = calendar or Calendar(self.column)
+        calendar = calendar or Calendar(self.column, expected=True)
         times = calendar.times(self.request)
-        self._check(~np.isnat(times), "dates")
+        if not self._check(~np.isnat(times), "dates"):
+            return self.column.text(self._unlabelled())
         series = calendar.values(times)
         if self.field and self.field.storage.zone and series.dt.tz is None:
             return series.dt.tz_localize(self.field.storage.zone)
@@ -191,25 +229,50 @@ class _Parser:
         n, total = self.column.count(strays), self.column.count(self.column.valued)
         return n <= max(1, _STRAY_SHARE * total) and 2 * n < total
 
-    def _check(self, good: BoolArray, what: str) -> None:
-        """Lets a few stray cells become missing, with a warning."""
+    def _is_mixture(self, shaped: BoolArray, what: str) -> bool:
+        """Whether the words are too many to be strays. In a short column, one is too many."""
+        column = self.column
+        if not (words := column.valued & ~shaped & ~self._errors).any():
+            return False
+        if column.count(column.valued) >= _ENOUGH_FOR_A_STRAY and self._are_rare(words):
+            return False
+        self._note_mixture(words, what)
+        return True
+
+    def _check(self, good: BoolArray, what: str) -> bool:
+        """Whether the column can be read as `what`, with a few stray cells as missing."""
         column = self.column
         if not (strays := column.valued & ~good).any():
-            return
-        if not self._are_rare(strays):
-            self._refuse(strays, what)
+            return True
+        doubtful = strays & ~self._errors
+        if not doubtful.any() or self._are_rare(doubtful):
+            keep = "" if self.field else f" To keep it, give {option('text', column.label)}."
+            self.request.notes.append(
+                f"column {column.label!r} holds {what}, so {column.cite(strays)} was read as "
+                f"missing. Check the cells beside it too.{keep}"
+            )
+            return True
+        if isinstance(self.field, Levels | Numbers):
+            raise ValueError(
+                f"column {column.label!r} holds {what} in the model, but has "
+                f"{column.cite(doubtful)}. Fix the cells, or leave them empty."
+                + self._remedy(doubtful)
+            )
+        self._note_mixture(doubtful, what)
+        return False
+
+    def _note_mixture(self, words: BoolArray, what: str) -> None:
+        column = self.column
         self.request.notes.append(
-            f"column {column.label!r} holds {what}, so {column.cite(strays)} was read as missing. "
-            "Check the cells beside it too."
+            f"column {column.label!r} holds {what}, but was read as labels because of "
+            f"{column.cite(words)}.{self._remedy(words)}"
         )
 
-    def _refuse(self, strays: BoolArray, what: str) -> None:
-        column = self.column
-        remedy = f"Fix the cells, or give {option('missing', column.first(strays))} for no value"
-        if self.field:
-            what += " in the model"
-        else:
-            remedy += f", or {option('text', column.label)} to read the column as labels"
-        raise ValueError(
-            f"column {column.label!r} holds {what}, but has {column.cite(strays)}. {remedy}."
-        )
+    def _remedy(self, words: BoolArray) -> str:
+        """`missing` empties cells in every column, so it is offered only if that loses nothing."""
+        column, word = self.column, self.column.first(words)
+        alone = among(column.spellings, [word])[words].all()
+        if not alone or any(map(str.isdigit, word)) or self.table.holds_as_label(word, column):
+            return ""
+        markers = " as well as the other markers" if self.request.missing else ""
+        return f" If that means no value, give {option('missing', word)}{markers}."

@@ -5,65 +5,51 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
-from mixnet._reading.column import NO_VALUE, TextColumn
-from mixnet._reading.dates import DATE
-from mixnet._reading.grid import Grid, among, matches
+from mixnet._reading.asides import find_asides, is_below_questions, note_dropped
+from mixnet._reading.column import TextColumn
+from mixnet._reading.grid import Grid, matches
 from mixnet._reading.kinds import canonical
-from mixnet._reading.numbers import NUMBER
-from mixnet._reading.request import Request, excerpt, name_lines, option
-from mixnet._types import BoolArray
+from mixnet._reading.request import Request, listed, name_lines, option
+from mixnet._reading.sample import Sample, recurs
 
-_SAMPLE_ROWS = 200
-_TOTAL = re.compile("(?i)(grand )?totals?:?|sum")
-_VALUE = f"[$€£¥]?(?:{NUMBER['.']}|{NUMBER[',']}) ?[%€]?|{DATE}|true|false"
-
-
-@dataclass(frozen=True)
-class _Sample:
-    """The top of a grid. Each mask is shaped (columns, rows)."""
-
-    filled: BoolArray
-    values: BoolArray  # numbers, dates and truth values
-    words: BoolArray
-    typed: BoolArray  # (columns,): mostly values
-
-    @classmethod
-    def of(cls, grid: Grid, start: int) -> _Sample:
-        tops = [column[: start + _SAMPLE_ROWS] for column in grid.columns]
-        values = np.array([matches(top, _VALUE) for top in tops])
-        words = np.array([~among(top, NO_VALUE) for top in tops]) & ~values
-        below = slice(min(start + 1, len(grid.lines) - 1), None)
-        typed = values[:, below].sum(axis=1) > words[:, below].sum(axis=1)
-        return cls(grid.filled[:, : start + _SAMPLE_ROWS], values, words, typed)
-
-    def tally(self, i: int) -> tuple[int, int]:
-        """How many words and how many values row i has in the typed columns."""
-        return int(self.words[self.typed, i].sum()), int(self.values[self.typed, i].sum())
+_YEAR = r"19\d\d|20\d\d"
 
 
 def find_table(grid: Grid, request: Request) -> list[TextColumn]:
     used = grid.used_rows
     if not used.any():
         raise ValueError("the file is empty.")
-    _note_dropped(grid, ~used, "empty", request)
-    grid = grid.keep_rows(used)
+    note_dropped(grid, ~used, "empty", request)
+    grid = _with_row_names(grid.keep_rows(used), request)
     start = _first_row(grid, request)
-    sample = _Sample.of(grid, start)
+    sample = Sample.of(grid, start)
+    if start and request.header is None and is_below_questions(grid, sample, start - 1):
+        start -= 1  # few questions over many answers look like a title
+    survey = request.header != 0 and is_below_questions(grid, sample, start)
     labelled = _is_header(grid, sample, start, request)
     rows = np.arange(len(grid.lines))
-    _note_dropped(grid, rows < start, f"above the table, from {_quote(grid, 0)}", request)
-    body = rows >= start + labelled
-    if labelled:
-        body &= ~_interruptions(grid, sample, start, request)
+    note_dropped(grid, rows < start, f"above the table, from {grid.quote(0)}", request)
+    header = grid.row(start) if labelled else None
+    first = start + labelled
+    if header and survey:
+        header, first = _with_answers(header, grid.row(first)), first + 1
+        request.notes.append(
+            f"line {grid.lines[start + 1]} ({grid.quote(start + 1)}) was read as a second row of "
+            "the header."
+        )
+    body = (rows >= first) & ~find_asides(grid, sample, start, first, request)
     if not body.any():
         raise ValueError(f"the file has a header on line {grid.lines[start]}, but no rows.")
-    header = grid.row(start) if labelled else None
-    width = int(grid.widths[start] if labelled else np.bincount(grid.widths[body]).argmax())
-    grid = _with_width(grid.keep_rows(body), width, request)
+    width = int(
+        grid.widths[start:first].max() if header else np.bincount(grid.widths[body]).argmax()
+    )
+    named = max(j for j, label in enumerate(header, 1) if label) if header else 0
+    grid = _with_width(grid.keep_rows(body), width, named, request)
     labels = _header_labels(grid, header[:width], request) if header else _numbered(grid, request)
     return [
         TextColumn.of(label, grid.columns[j], grid.lines, request.missing)
@@ -73,16 +59,56 @@ def find_table(grid: Grid, request: Request) -> list[TextColumn]:
 
 def check_unique(labels: Sequence[str]) -> None:
     if repeated := [label for label, count in Counter(labels).items() if count > 1]:
-        raise ValueError(f"the header has duplicate column labels: {repeated}. Rename them.")
+        raise ValueError(
+            f"the header has duplicate column labels: {listed(repeated)}. Rename them."
+        )
 
 
-def _quote(grid: Grid, i: int) -> str:
-    return excerpt((grid.delimiter or ",").join(filter(None, grid.row(i))))
+def _with_row_names(grid: Grid, request: Request) -> Grid:
+    """R writes a name before each row, and no label for it. This gives it an empty one."""
+    widths, n = grid.widths, len(grid.lines)
+    short = np.flatnonzero(widths != widths[-1])
+    if not len(short) or widths[i := int(short[-1])] != widths[-1] - 1 or n < i + 3:
+        return grid
+    if request.header not in (None, grid.lines[i]) or (widths[:i] >= widths[i]).any():
+        return grid
+    names, width = grid.columns[0][i + 1 :], int(widths[-1])
+    header, sample = grid.row(i), Sample.of(grid, i)
+    if width > len(grid.columns) or not (grid.filled[width - 1].any() and all(header[: width - 1])):
+        return grid
+    if len(names.unique()) < len(names) or not grid.filled[0, i + 1 :].all():
+        return grid
+    words, values = sample.tally(i + 1)
+    if words > values or (sample.values[:, i].any() and not (request.header or grid.quoted)):
+        return grid  # the short line is a title above a header, or a row of data
+    if names.to_pylist() != list(map(str, range(1, len(names) + 1))):
+        if width == 2 and not grid.quoted:
+            return grid  # a title above a table with no header
+        digits = (matches(grid.columns[j][i + 1 :], r"\d+").all() for j in (0, width - 1))
+        if grid.delimiter == "," and not grid.quoted and any(digits):
+            return grid  # the extra comma may be a decimal mark
+    request.notes.append(
+        f"the header on line {grid.lines[i]} is one cell shorter than "
+        f"{name_lines(grid.lines[i + 1 :].tolist())}, so their first cells were read as row names."
+    )
+    columns = [
+        pa.concat_arrays([column[:i], pa.array([label], column.type), column[i + 1 :]])
+        for column, label in zip(grid.columns, ["", *header], strict=False)
+    ]
+    return replace(grid, columns=columns, widths=np.where(np.arange(n) == i, width, widths))
 
 
-def _note_dropped(grid: Grid, dropped: BoolArray, why: str, request: Request) -> None:
-    if dropped.any():
-        request.notes.append(f"skipped {name_lines(grid.lines[dropped].tolist())}: {why}.")
+def _with_answers(questions: list[str], answers: list[str]) -> list[str]:
+    """A question that spans several columns gives each the label 'question: answer'."""
+    owners = list(questions)
+    for j in range(1, len(owners)):
+        if not owners[j] and answers[j]:
+            owners[j] = owners[j - 1]
+    shared = Counter(owners)
+    return [
+        f"{owner}: {answer}" if owner and answer and shared[owner] > 1 else owner or answer
+        for owner, answer in zip(owners, answers, strict=True)
+    ]
 
 
 def _names_model_columns(row: list[str], request: Request) -> bool:
@@ -97,7 +123,7 @@ def _first_row(grid: Grid, request: Request) -> int:
         if request.header not in grid.lines:
             raise ValueError(f"header is line {request.header}, but no row starts on that line.")
         return int(np.searchsorted(grid.lines, request.header))
-    sample = _Sample.of(grid, 0)
+    sample = Sample.of(grid, 0)
     counts = sample.filled.sum(axis=0)
     left = int(sample.filled.any(axis=1).argmax())
     usual = np.quantile(counts, 0.75, method="higher")
@@ -121,7 +147,7 @@ def _first_row(grid: Grid, request: Request) -> int:
     return start
 
 
-def _is_header(grid: Grid, sample: _Sample, i: int, request: Request) -> bool:
+def _is_header(grid: Grid, sample: Sample, i: int, request: Request) -> bool:
     if request.header is not None:
         return request.header > 0
     row, line = grid.row(i), int(grid.lines[i])
@@ -131,21 +157,21 @@ def _is_header(grid: Grid, sample: _Sample, i: int, request: Request) -> bool:
     if words and words >= values:
         return True
     numbers = [cell for cell, value in zip(row, sample.values[:, i], strict=True) if value]
-    if values and len(grid.lines) > i + 1 and _count_up(numbers):
+    if values and len(grid.lines) > i + 1 and (_count_up(numbers) or _are_years(grid, sample, i)):
         request.notes.append(
-            f"line {line} ({_quote(grid, i)}) was read as the header. "
+            f"line {line} ({grid.quote(i)}) was read as the header. "
             f"If it is data, give {option('header', 0)}."
         )
         return True
     if words:
         raise ValueError(
-            f"line {line} ({_quote(grid, i)}) could be a header or data. "
+            f"line {line} ({grid.quote(i)}) could be a header or data. "
             f"Give {option('header', line)} if it is the header, or {option('header', 0)} if not."
         )
-    if not values and not _recurs(grid, i):
+    if not values and not recurs(grid, i):
         return True
     request.notes.append(
-        f"line {line} ({_quote(grid, i)}) was read as data, so the file has no header. "
+        f"line {line} ({grid.quote(i)}) was read as data, so the file has no header. "
         f"If it is the header, give {option('header', line)}."
     )
     return False
@@ -157,65 +183,32 @@ def _count_up(cells: list[str]) -> bool:
     return len(cells) > 1 and any(cells == list(map(str, run)) for run in runs)
 
 
-def _recurs(grid: Grid, i: int) -> bool:
-    """Whether most cells of row i turn up again in rows that are not copies of it."""
-    cells = zip(grid.columns, grid.row(i), strict=True)
-    same = np.array([among(column[i + 1 :], [cell]) for column, cell in cells])
-    again = same[grid.filled[:, i]][:, ~same.all(axis=0)].sum(axis=1) > 0
-    return bool(2 * again.sum() > len(again))
+def _are_years(grid: Grid, sample: Sample, i: int) -> bool:
+    """Whether row i has years in order, rising or falling, above numbers that are not years."""
+    row, places = grid.row(i), np.flatnonzero(sample.values[:, i])
+    if not all(re.fullmatch(_YEAR, row[j]) for j in places) or len(places) < 2:
+        return False
+    steps = np.sign(np.diff([int(row[j]) for j in places]))
+    below = pa.concat_arrays([grid.columns[j][i + 1 : i + 21] for j in places])
+    return bool(abs(steps.sum()) == len(steps) and matches(below, _YEAR).mean() < 0.2)
 
 
-def _interruptions(grid: Grid, sample: _Sample, start: int, request: Request) -> BoolArray:
-    """The rows below the header that are not data."""
-    n, counts = len(grid.lines), grid.filled.sum(axis=0)
-    below = np.arange(n) > start
-    dropped = np.zeros(n, bool)
-    if counts[start] < 2:
-        return dropped
-
-    def drop(rows: BoolArray, why: str) -> None:
-        rows = rows & below & ~dropped
-        _note_dropped(grid, rows, f"{why}, {_quote(grid, int(rows.argmax()))}", request)
-        dropped[rows] = True
-
-    header, left = grid.row(start), int(grid.filled[:, start:].any(axis=1).argmax())
-    repeats = below & sample.words[:, start].any()
-    for column, label in zip(grid.columns, header, strict=True):
-        if repeats.any():
-            repeats &= among(column, [label])
-    drop(repeats, "the header again")
-
-    lone = (counts == 1) & grid.filled[left]
-    if lone.any():
-        first = grid.columns[left]
-        wordy = ~matches(first, _VALUE) & ~among(first, NO_VALUE)
-        comment = matches(first, "#.*") & (grid.widths == 1)
-        out_of_place = np.roll(repeats, -1) | comment | (sample.typed[left] & wordy)
-        drop(lone & out_of_place, "a title or a note")
-
-    if n > start + 2 and not dropped[start + 1]:
-        words, values = sample.tally(start + 1)
-        alone = words == 1 and sample.typed.sum() > 1 and not _recurs(grid, start + 1)
-        if (words > 1 or alone) and not values:
-            choice = option("header", int(grid.lines[start + 1]))
-            why = f"a second row of labels or units, which {choice} would make the header"
-            drop(np.arange(n) == start + 1, why)
-    last = grid.row(n - 1)[left]
-    sums = n > start + 3 and sample.typed.any() and _TOTAL.fullmatch(last)
-    if sums and among(grid.columns[left], [last]).sum() == 1:
-        drop(np.arange(n) == n - 1, "a row of totals")
-    return dropped
-
-
-def _with_width(grid: Grid, width: int, request: Request) -> Grid:
+def _with_width(grid: Grid, width: int, named: int, request: Request) -> Grid:
+    """`named` is the position of the last label, from 1."""
     if (long := grid.filled[width:].any(axis=0)).any():
         i = int(long.argmax())
         raise ValueError(
             f"the table has {width} columns, but there are more cells on "
-            f"{name_lines(grid.lines[long].tolist())}: {_quote(grid, i)}. Quote cells that hold "
-            f"{grid.delimiter!r}, or name the right delimiter, as in {option('delimiter', ';')}."
+            f"{name_lines(grid.lines[long].tolist())}: {grid.quote(i)}. Quote cells that hold "
+            f"{grid.delimiter!r}, or give every column a label."
         )
-    needed = np.flatnonzero(grid.used_columns)[-1] + 1
+    if (long := grid.widths > max(width, grid.widths.min())).any():
+        request.notes.append(
+            f"the table has {width} columns, but there are more cells on "
+            f"{name_lines(grid.lines[long].tolist())}: {grid.quote(int(long.argmax()))}. The extra "
+            "ones are empty, and were skipped. Check that no cell has slipped to the right."
+        )
+    needed = max(np.flatnonzero(grid.used_columns)[-1] + 1, named)
     if (short := grid.widths < min(width, needed)).any():
         request.notes.append(
             f"the table has {width} columns, but there are fewer cells on "
@@ -246,6 +239,7 @@ def _numbered(grid: Grid, request: Request) -> dict[int, str]:
 
 def _note_padding(positions: list[int], request: Request) -> None:
     if positions:
-        numbers = ", ".join(str(j + 1) for j in positions)
+        numbers = ", ".join(str(j + 1) for j in positions[:20])
+        more = f" and {len(positions) - 20} more" if len(positions) > 20 else ""
         plural = "s" if len(positions) > 1 else ""
-        request.notes.append(f"skipped column{plural} {numbers}: no label and no values.")
+        request.notes.append(f"skipped column{plural} {numbers}{more}: no label and no values.")

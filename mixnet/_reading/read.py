@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Literal
 
-from mixnet._columns.fields import Field
 from mixnet._columns.schema import Schema
 from mixnet._reading.extras import require
-from mixnet._reading.request import Request
+from mixnet._reading.limits import Limits
+from mixnet._reading.request import Habits, Request
 from mixnet._reading.source import Source, fetch
 
 if TYPE_CHECKING:
@@ -29,15 +29,18 @@ def read_table(
     missing: str | float | Iterable[str | float] = (),
     text: str | Iterable[str] = (),
 ) -> pd.DataFrame:
-    """Read CSV, TSV, Parquet or xlsx, gzipped or not, into a pandas frame.
+    """Read a table file into a pandas frame.
 
-    The format, and every option left unset, is found from the content. Each repair gives a
-    UserWarning, and a file that could mean two things gives a ValueError.
+    It may be CSV, TSV, Parquet, Feather, xlsx, xls, ods, JSON Lines, ARFF or Stata, and may be
+    gzipped or in a zip archive. The format, and every option left unset, is found from the
+    content. Each repair gives a UserWarning, and a file that could mean two things gives a
+    ValueError.
 
     Parameters
     ----------
     path : a path, "-" for standard input, or a binary file object.
-    model : a fitted network, whose labels, kinds and levels guide the reading.
+    model : a fitted network, whose labels, kinds and levels guide the reading. It
+        remembers `missing`, `text`, `decimal` and `date_order` from its training file.
     encoding : the name of a text encoding.
     delimiter : the character between cells.
     decimal : the decimal mark. The other of "." and "," separates thousands.
@@ -51,33 +54,37 @@ def read_table(
     from mixnet._reading.assembly import assemble
     from mixnet._reading.kinds import canonical
 
+    schema, data = _schema(model), fetch(path)
+    habits = Habits.of(dict(schema.reading))
     request = Request(
-        fields={canonical(field.label): field for field in _fields(model)},
+        fields={canonical(field.label): field for field in schema.fields},
         encoding=encoding,
         delimiter="\t" if delimiter == r"\t" else delimiter,  # as a shell passes it
         decimal=decimal,
         date_order=date_order,
         header=header,
         sheet=sheet,
-        missing=_strings(missing),
+        missing=_strings(missing) or habits.missing,
         text=_strings(text),
+        habits=habits,
+        limits=Limits(len(data)),
     )
-    frame = assemble(fetch(path), request)
+    frame = assemble(data, request)
     for note in request.notes:
         warnings.warn(note, stacklevel=2)
     return frame
 
 
-def _fields(model: object) -> tuple[Field, ...]:
+def _schema(model: object) -> Schema:
     if model is None:
-        return ()
-    schema = getattr(model, "_schema", None)
+        return Schema("pandas", ())
+    schema = getattr(getattr(model, "network_", model), "_schema", None)
     if not isinstance(schema, Schema):
         raise ValueError(
             f"model must be a fitted network, but this {type(model).__name__} is not. "
             "Fit one, or open one with mixnet.load."
         )
-    return schema.fields
+    return schema
 
 
 def _strings(given: str | float | Iterable[str | float]) -> tuple[str, ...]:

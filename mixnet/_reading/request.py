@@ -3,12 +3,45 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from mixnet._columns.fields import Field
+from mixnet._columns.fields import Field, Levels, SetAside
+from mixnet._reading.limits import Limits
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How the model's training file was read. They settle what a later file leaves open."""
+
+    missing: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
+    decimal: str | None = None
+    date_order: str | None = None
+    delimiter: str | None = None  # that of the file which had this decimal mark
+
+    @classmethod
+    def of(cls, saved: Mapping[str, object]) -> Habits:
+        """A model file may hold anything, so what makes no sense is left out."""
+
+        def strings(name: str) -> tuple[str, ...]:
+            value = saved.get(name)
+            return tuple(map(str, value)) if isinstance(value, list | tuple) else ()
+
+        def choice(name: str, allowed: Sequence[str]) -> str | None:
+            return next((each for each in allowed if each == saved.get(name)), None)
+
+        delimiter = saved.get("delimiter")
+        return cls(
+            strings("missing"),
+            strings("text"),
+            choice("decimal", ".,"),
+            choice("date_order", DATE_ORDERS),
+            delimiter if isinstance(delimiter, str) else None,
+        )
 
 
 @dataclass(frozen=True)
@@ -22,7 +55,10 @@ class Request:
     sheet: str | None
     missing: tuple[str, ...]
     text: tuple[str, ...]
+    habits: Habits
+    limits: Limits
     notes: list[str] = field(default_factory=list)  # repairs, to become warnings
+    used: set[tuple[str, str]] = field(default_factory=set)  # habits that some column needed
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -37,6 +73,36 @@ class Request:
                 f"not {self.delimiter!r}."
             )
 
+    def keeps_text(self, label: str, field: Field | None) -> bool:
+        if label in self.text:
+            return True
+        # The column may have been converted between the reading and the fit.
+        labels = isinstance(field, Levels) and all(isinstance(x, str) for x in field.levels)
+        return label in self.habits.text and (labels or isinstance(field, SetAside))
+
+    def to_remember(self) -> dict[str, object]:
+        """The `Habits` of this file. A mark or an order counts only if all columns agree."""
+        habits: dict[str, object] = {"missing": self.missing, "text": self.text or self.habits.text}
+        for name in ("decimal", "date_order", "delimiter"):
+            found = [value for each, value in self.used if each == name]
+            habits[name] = found[0] if len(found) == 1 else None
+        habits["decimal"] = self.decimal or habits["decimal"]
+        habits["date_order"] = self.date_order or habits["date_order"]
+        return {name: value for name, value in habits.items() if value}
+
+
+@contextmanager
+def damage_reported(cause: str) -> Iterator[None]:
+    """The libraries that parse binary files raise errors of almost any type for a damaged one."""
+    try:
+        yield
+    except Exception as error:
+        raise ValueError(f"{cause} ({str(error)[:200] or type(error).__name__}).") from None
+
+
+def listed(names: Sequence[str]) -> str:
+    return f"{list(names[:30])}{f' and {len(names) - 30:,} more' if len(names) > 30 else ''}"
+
 
 def option(name: str, value: str | int) -> str:
     """An option as both Python and the command line spell it."""
@@ -44,7 +110,7 @@ def option(name: str, value: str | int) -> str:
     return f"{name}={value!r} (--{flag}{'=' if word.startswith('-') else ' '}{word})"
 
 
-def name_lines(lines: Iterable[int]) -> str:
+def name_lines(lines: Iterable[int], noun: str = "line") -> str:
     """Ascending line numbers as 'line 3' or 'lines 3, 7-9'."""
     runs: list[list[int]] = []
     for line in lines:
@@ -55,7 +121,7 @@ def name_lines(lines: Iterable[int]) -> str:
     spelled = ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs[:8])
     if rest := sum(b - a + 1 for a, b in runs[8:]):
         spelled += f" and {rest} more"
-    return f"line {spelled}" if spelled.isdigit() else f"lines {spelled}"
+    return f"{noun} {spelled}" if spelled.isdigit() else f"{noun}s {spelled}"
 
 
 def excerpt(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,12 @@ def column(cells, delimiter="\t", **options):
         (["None", "Some", "?", "-"], ["None", "Some", None, "-"]),
         (["1", "2", "1", "2", "3+", "3+"], ["1", "2", "1", "2", "3+", "3+"]),
         (["TRUE", "false", ""], [True, False, None]),
+        (["1", ":", ": bc", ".."], [1, None, None, None]),
+        ([":", ": c"], [None, None]),
+        (["5 s", "7 s"], ["5 s", "7 s"]),
+        (["(020)", "(0161)"], ["(020)", "(0161)"]),
+        (["2010-11", "2011-12"], ["2010-11", "2011-12"]),
+        (["2018-07", "2018-09", "2018-45"], ["2018-07", "2018-09", "2018-45"]),
         (["1.2.10", "1.3.11"], ["1.2.10", "1.3.11"]),
         (["18.00.00", "19.00.00"], ["18.00.00", "19.00.00"]),
     ],
@@ -51,6 +58,8 @@ def test_cells_get_their_values(cells, values):
     ("cell", "time"),
     [
         ("2024-02-13", "2024-02-13"),
+        *((month, "2018-03-01") for month in ("2018-03", "2018/3", "2018M03", "03/2018")),
+        *((month, "2018-03-01") for month in ("Mar 2018", "March, 2018", "2018-Mar")),
         ("2024/2/3", "2024-02-03"),
         ("13/02/2024", "2024-02-13"),
         ("2/13/2024 12:05 AM", "2024-02-13 00:05"),
@@ -73,8 +82,6 @@ def test_date_spellings_are_understood(cell, time):
         (["1,234", "5"], "decimal='.'", {"decimal": "."}, 1234),
         (["1.234", "5"], "'1.234' on line 2", {"decimal": ","}, 1234),
         (["01/02/2024"], "line 2.*--date-order", {"date_order": "mdy"}, pd.Timestamp(2024, 1, 2)),
-        (["1.5", "2.5", "3.5", "low", "low"], "lines 5-6.*--missing low", {"missing": "low"}, 1.5),
-        (["1.5", "2.5", "3.5", "low", "low"], "--text x", {"text": "x"}, "1.5"),
     ],
 )
 def test_an_ambiguity_stops_until_the_named_option_settles_it(cells, message, options, first):
@@ -88,7 +95,6 @@ def test_an_ambiguity_stops_until_the_named_option_settles_it(cells, message, op
     [
         (["13/01/2024", "01/13/2024"], "day first in .* line 2, but the month first in .* line 3"),
         (["2024-01-01 10:00Z", "2024-01-01 10:00"], "time zone in .* line 2, but none"),
-        ([*range(20), *["unknown"] * 30], "'unknown' on lines 22-51"),
     ],
 )
 def test_a_column_at_odds_with_itself_is_refused(cells, message):
@@ -114,6 +120,63 @@ def test_a_column_at_odds_with_itself_is_refused(cells, message):
 def test_a_doubtful_cell_is_named(cells, warning, last):
     with pytest.warns(UserWarning, match=warning):
         assert column(cells)[-1] == last
+
+
+@pytest.mark.parametrize(
+    ("cells", "warning", "values"),
+    [
+        (["$5.50", " $-  ", "$ -", "-"], "dash was read as zero", [5.5, 0, 0, None]),
+        (["- €", "1.200,50 €"], "dash was read as zero", [0, 1200.5]),
+        (["410", "$2,000.00", "7"], r"\$ was dropped", [410, 2000, 7]),
+        (["(37.25)", "(1,000.50)"], "brackets", [-37.25, -1000.5]),
+        (["($5.25)", "$(6.00)", "$ (7)", "$8"], "brackets", [-5.25, -6, -7, 8]),
+        (["(12,50 €)", "3,00 €"], "brackets", [-12.5, 3]),
+        (["(5%)", "6%"], "brackets", [-5, 6]),
+        ([*range(200), "(3)"], "line 202", [*range(200), -3]),
+        (["1.234,50-", "3,25"], "minus sign", [-1234.5, 3.25]),
+        (["19295 p", "7", ": ", "-1.5 bep"], "footnotes", [19295, 7, None, -1.5]),
+        (["4.5 p", "7.5 e"], "footnotes", [4.5, 7.5]),
+        (["1.5", "#DIV/0!", "#REF!"], "lines 3-4 was read as missing", [1.5, None, None]),
+    ],
+)
+def test_the_marks_around_a_number_are_understood(cells, warning, values):
+    with pytest.warns(UserWarning, match="column 'x'") as caught:
+        assert column(cells) == values
+    assert any(re.search(warning, str(each.message)) for each in caught)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["101", "102", "A-12"],
+        ["1.5", "2.5", "3.5", "low", "low"],
+        ["1.234", "2.345", "3.456", "low", "high"],
+        [*map(str, range(20)), *["unknown"] * 30],
+        [*map(str, range(100)), *(f"QX {i}" for i in range(25))],
+        ["17", "PC 1", "PC 2", "PC 3"],
+        ["1", "2", "refused"] * 5,
+        ["12", "14 a", "14 b", "16", "18"],
+        ["12", "15", "18", "20%"],
+        ["$5", "$6", "€7"],
+        ["01/02/2024", "01/03/2024", "soon"],
+    ],
+)
+def test_a_mixture_of_values_and_words_is_text_with_a_warning(cells):
+    with pytest.warns(UserWarning, match="was read as labels because of .* on line"):
+        assert column(cells, ";") == cells
+
+
+def test_missing_is_offered_only_where_it_loses_nothing():
+    def message(content):
+        with pytest.warns(UserWarning, match="as labels") as caught:
+            read(content)
+        return str(caught[0].message)
+
+    rows = "k,x\n{},1.5\nb,2.5\nc,3.5\nd,{}\ne,{}\n"
+    assert "--missing low" in message(rows.format("a", "low", "low"))
+    assert read(rows.format("a", "low", "low"), missing="low")["x"].sum() == 7.5
+    for cells in (("low", "low", "low"), ("a", "low", "high"), ("a", "QX 1", "QX 1")):
+        assert "missing" not in message(rows.format(*cells))
 
 
 def test_other_columns_settle_the_decimal_mark():

@@ -32,6 +32,8 @@ def read(content, **options):
         CLEAN.replace("1234.5", '"1,234.5"'),
         CLEAN.replace("1234.5", ' "1,234.5" '),
         "sep=;\n" + CLEAN.replace(",", ";"),
+        CLEAN.replace("Zürich", "'Zürich'").replace("1234.5", "'1,234.5'"),
+        '"city" "price" "n"\n"Zürich" 1234.5 3\n"Bern" -0.25 4\n"Zürich" 7.75 5\n',
         CLEAN.rstrip(),
         CLEAN + "\n\n",
     ],
@@ -52,6 +54,13 @@ def test_a_file_saved_another_way_reads_as_the_clean_one(content):
         (CLEAN.replace("Bern", "city,price,n\nBern"), "line 3: the header again"),
         (CLEAN.replace("n\n", "n\n,CHF,\n", 1), "line 2: a second row of labels or units"),
         (CLEAN + "Total,1242,12\n", "line 5: a row of totals"),
+        (CLEAN + "Source: the office,,\n", "line 5: a note below"),
+        (CLEAN + "Source: the office\n", "line 5: a note below"),
+        (CLEAN + "Source:,the office,\n", "line 5: a note below"),
+        (CLEAN + "Source: the office, Bern, Basel, 2020\n", "line 5: a note below"),
+        (CLEAN + "Notes:,,\nRounded,,\n", "lines 5-6: a note below"),
+        (CLEAN + "All prices include the tax,,\n", "line 5: a note below"),
+        (CLEAN.replace("4\n", "4,\n"), "more cells on line 3"),
     ],
 )
 def test_a_repair_gives_the_clean_table_and_names_its_lines(content, warning):
@@ -75,6 +84,7 @@ def test_a_repair_gives_the_clean_table_and_names_its_lines(content, warning):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not CSV, TSV, Parquet or xlsx"),
         (b"\xd0\xcf\x11\xe0", "Save it as plain xlsx"),
         (b"PK\x03\x04 and no more", "not a readable xlsx"),
+        ("a,b\nx,1,5\ny,2,5\n", "more cells on lines 2-3"),
         (b"PAR1\x15 and no more", "Parquet file is damaged"),
         ("x,1.5,2.5\n1,2.5,3.5\n2,3.5,4.5\n", "line 1 .* could be a header or data.*--header 1"),
     ],
@@ -127,6 +137,76 @@ def test_successive_years_are_a_header():
 def test_a_short_row_is_padded_with_a_warning():
     with pytest.warns(UserWarning, match="fewer cells on line 3"):
         assert read("a,b\n1,2\n3\n")["b"] == pytest.approx([2, float("nan")], nan_ok=True)
+
+
+def test_a_short_row_is_named_though_the_last_column_is_empty():
+    with pytest.warns(UserWarning, match="fewer cells on line 3"):
+        read("a,b,remark\nx,red,\nred,\nz,blue,\n")
+
+
+def test_a_last_row_with_only_a_name_is_data():
+    assert read(CLEAN + "La Chaux,,\n")["city"][-1] == "La Chaux"
+
+
+def test_a_note_set_apart_is_skipped_with_the_legend_below_it():
+    with pytest.warns(UserWarning, match="line 5: empty|lines 6-7: a note below"):
+        assert read(CLEAN + ",,\nSpecial value,,\n:,not available,\n") == COLUMNS
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ('"x","y"\n"1",0.5,7\n"2",1.5,8\n', [1, 2]),
+        ('"x" "y"\n"Fiat 128" 0.5 7\n"Volvo" 1.5 8\n', ["Fiat 128", "Volvo"]),
+        ("x\ty\ngene a\t0.5\t7\ngene b\t1.5\t8\n", ["gene a", "gene b"]),
+        ('"x";"y"\n"4";0,5;7\n"9";1,5;8\n', [4, 9]),
+    ],
+)
+def test_a_header_one_cell_short_leaves_the_row_names_unlabelled(content, names):
+    with pytest.warns(UserWarning, match="row names"):
+        assert read(content) == {"Unnamed: 0": names, "x": [0.5, 1.5], "y": [7, 8]}
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [
+        ("id,Bus?,Car?,Area\n,Response,Response,Response", ["Bus?", "Car?", "Area"]),
+        ("id,Travel,,Area\n,Bus,Car,Response", ["Travel: Bus", "Travel: Car", "Area"]),
+        ("id,Travel,Travel,Area\n,Bus,Car,", ["Travel: Bus", "Travel: Car", "Area"]),
+        ("id,Travel,,\n,Bus,Car,Other", ["Travel: Bus", "Travel: Car", "Travel: Other"]),
+        ("id,A,B,C\n,Pick one,Pick any,Where", ["A", "B", "C"]),
+    ],
+)
+def test_a_surveys_second_line_belongs_to_the_header(header, labels):
+    rows = "".join(f"{i},Bus,{'Car' * (i % 2)},North\n" for i in range(6))
+    with pytest.warns(UserWarning, match="line 2 .* second row of the header"):
+        table = read(f"{header}\n{rows}")
+    assert (list(table), table["id"]) == (["id", *labels], [*range(6)])
+
+
+def test_a_first_row_that_only_lacks_its_key_is_data():
+    assert len(read("id,a,b\n,Yes,No\n1,Yes,No\n2,No,No\n3,Yes,No\n4,Yes,No\n")["a"]) == 5
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        ([r'"a 12\" pan, steel"', '"lid"'], ['a 12" pan, steel', "lid"]),
+        ([r'"12\""', r'"C:\tmp"'], ['12"', r"C:\tmp"]),
+        ([r'"C:\"', '"a ""b"""'], ["C:\\", 'a "b"']),
+        (["'a, b'", r"'it\'s'", "'it''s'", "'O'Hara'"], ["a, b", "it's", "it's", "O'Hara"]),
+        (["'New York, NY'", *"abcd"], ["New York, NY", *"abcd"]),
+        (["'tis", "'a'", "dogs'"], ["'tis", "'a'", "dogs'"]),
+        (["'hi'", *"abcd"], ["'hi'", *"abcd"]),
+    ],
+)
+def test_each_way_of_quoting_is_told_from_the_others(cells, values):
+    assert read("n,x\n" + "".join(f"1,{cell}\n" for cell in cells))["x"] == values
+
+
+def test_falling_years_above_other_numbers_are_a_header():
+    with pytest.warns(UserWarning, match="read as the header"):
+        assert read("land,2020,2015\nCH,1.5,7\n") == {"land": ["CH"], "2020": [1.5], "2015": [7]}
 
 
 def test_commas_in_a_single_column_of_numbers_are_not_delimiters():

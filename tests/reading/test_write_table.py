@@ -6,6 +6,7 @@ import gzip
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from mixnet import read_table
@@ -57,6 +58,40 @@ def test_a_workbook_holds_text_as_text_and_numbers_as_numbers(frame, tmp_path):
     cells = [(cell.value, cell.data_type) for cell in sheet["A"][:6]]
     assert cells == [(text, "s") for text in ["=label", *RISKY]]
     assert (sheet["C6"].value, sheet["C6"].data_type) == (-5, "n")
+
+
+@pytest.mark.parametrize(
+    "dtype",
+    [
+        object,
+        "string[pyarrow]",
+        pd.ArrowDtype(pa.string()),
+        pd.ArrowDtype(pa.large_string()),
+        pd.ArrowDtype(pa.dictionary(pa.int8(), pa.string())),
+        pd.SparseDtype(object),
+    ],
+    ids=str,
+)
+def test_text_is_disarmed_and_quoted_whatever_holds_it(dtype, capsysbinary):
+    cells = pd.Series(["=1+1", "x;=1+1;y", "x\t=1", "plain"]).astype(object).astype(dtype)
+    write_table(pd.DataFrame({"n": range(4), "a;=1": cells}), None)
+    expected = b'n,"a;=1"\n0,\'=1+1\n1,"x;=1+1;y"\n2,"x\t=1"\n3,plain\n'
+    assert capsysbinary.readouterr().out == expected
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.tsv", "t.xlsx"])
+def test_text_that_looks_like_an_escape_or_a_quote_reads_back(tmp_path, name):
+    texts = ["a\uffffb", "\ufffe", "_x000D_", "_x005F_x000a_", "_x0041_x0042_", 'a\\"b', "c,=1"]
+    table = pd.DataFrame({"a\uffff": texts, "quoted": [f"'{i}'" for i in range(7)]})
+    write_table(table, tmp_path / name)
+    pd.testing.assert_frame_equal(read_table(tmp_path / name), table)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32", "Float64", "category", object])
+def test_whole_numbers_with_holes_have_no_point(dtype, capsysbinary):
+    table = pd.DataFrame({"n": [3.0, np.nan, -12.0], "x": [1.0, 2.5, np.nan]}).astype(dtype)
+    write_table(table, None)
+    assert capsysbinary.readouterr().out == b"n,x\n3,1.0\n,2.5\n-12,\n"
 
 
 def test_no_path_means_csv_on_standard_output(capsysbinary):
