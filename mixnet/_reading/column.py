@@ -68,6 +68,11 @@ class TextColumn:
         """The spellings that would have to parse for this to hold numbers or dates."""
         return ~self.absent & ~have_no_value(self.spellings)
 
+    @cached_property
+    def wordy(self) -> bool:
+        """Whether no spelling could be a number or a date, which spares the longer patterns."""
+        return not pc.any(pc.match_substring_regex(self.spellings, r"[\d$€£¥]|[iI]nf")).as_py()
+
     def cast(self, kind: pa.DataType) -> pa.Array | None:
         """The spellings in this type, null where not valued; None if Arrow refuses any."""
         return try_cast(pc.if_else(pa.array(self.valued), self.spellings, None), kind)

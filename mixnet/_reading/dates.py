@@ -145,6 +145,8 @@ class Calendar:
     @cached_property
     def shaped(self) -> BoolArray:
         """The spellings that look like a date, though it may not exist."""
+        if self.column.wordy:
+            return np.zeros(len(self.column.spellings), bool)
         return matches(self._spellings, DATE)
 
     def times(self, request: Request) -> Times:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -128,8 +130,8 @@ def _split_regular(text: str, delimiter: str, first_line: int) -> Grid | None:
 
 
 def _split_any(text: str, delimiter: str, first_line: int, limits: Limits) -> Grid:
-    source = [f"{line}\n" for line in text.split("\n")]
-    rows: list[list[str]] = []
+    source = io.StringIO(f"{text}\n").readlines()
+    rows: list[Sequence[str]] = []
     starts = []
     done = 0
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -145,7 +147,7 @@ def _split_any(text: str, delimiter: str, first_line: int, limits: Limits) -> Gr
                     "far too long. Fix the line; a quote inside a cell is written twice."
                 ) from None
             row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        rows.append(row)
+        rows.append(tuple(row))  # the garbage collector would visit every list, again and again
         starts.append(done + first_line)
         done = reader.line_num
     return Grid.from_rows(rows, starts, delimiter, limits)

@@ -61,7 +61,7 @@ class _Table:
         return {mark for mark in shown if mark}
 
     @cached_property
-    def _wordy(self) -> list[TextColumn]:
+    def _with_labels(self) -> list[TextColumn]:
         return [
             each.column
             for each in self.numerals
@@ -71,7 +71,7 @@ class _Table:
 
     def holds_as_label(self, word: str, asking: TextColumn) -> bool:
         return any(
-            among(each.spellings, [word]).any() for each in self._wordy if each is not asking
+            among(each.spellings, [word]).any() for each in self._with_labels if each is not asking
         )
 
 

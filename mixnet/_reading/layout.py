@@ -112,9 +112,11 @@ def _with_answers(questions: list[str], answers: list[str]) -> list[str]:
 
 
 def _names_model_columns(row: list[str], request: Request) -> bool:
+    if not request.fields:
+        return False
     named = set(map(canonical, row)) & set(request.fields)
     numbered = all(label.isdigit() for label in request.fields)  # data could match a few of those
-    return len(named) == len(request.fields) > 0 or (not numbered and len(named) > 1)
+    return len(named) == len(request.fields) or (not numbered and len(named) > 1)
 
 
 def _first_row(grid: Grid, request: Request) -> int:

@@ -116,11 +116,16 @@ class Numerals:
     def _with_point(self) -> BoolArray:
         if self._plain is not None:
             return self.column.valued
-        return matches(self.bare, NUMBER["."]) & self.column.valued
+        return self._numbers(".")
 
     @cached_property
     def _with_comma(self) -> BoolArray:
-        return matches(self.bare, NUMBER[","]) & self.column.valued
+        return self._numbers(",")
+
+    def _numbers(self, mark: str) -> BoolArray:
+        if self._plain is None and self.column.wordy:
+            return np.zeros(len(self.column.spellings), bool)
+        return matches(self.bare, NUMBER[mark]) & self.column.valued
 
     def fits(self, mark: str) -> BoolArray:
         """The spellings that this decimal mark makes a number of."""
