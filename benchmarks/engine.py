@@ -1,11 +1,17 @@
 """One Gaussian mixture beside scikit-learn, mlpack and Armadillo, on one thread each.
 
 The `iteration` part needs mlpack, a C++ compiler, and Armadillo's headers and library.
+The `release` part needs --release, the Python of an environment that holds another mixnet.
 """
 
+import os
+import pickle
 import subprocess
+import sys
 import tempfile
+import time
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -18,24 +24,30 @@ import mixnet
 
 HERE = Path(__file__).parent
 K = 20
+SEEDS = 10
+SEARCHED = ("stars", 1), ("housing", 2), ("magic", 3), ("cells", 4)
 
 
-def start(x, k=K):
+def start(x, covariance_type="full", k=K):
     """The same start for every library: rows as means, and unit covariances."""
-    precisions = np.tile(np.eye(x.shape[1]), (k, 1, 1))
+    unit = np.eye(x.shape[1])
+    precisions = {
+        "full": np.tile(unit, (k, 1, 1)),
+        "tied": unit,
+        "diag": np.ones((k, len(unit))),
+        "spherical": np.ones(k),
+    }[covariance_type]
     return {"weights_init": np.full(k, 1 / k), "means_init": x[:k], "precisions_init": precisions}
 
 
 def ours(x, algorithm="exact", **settings):
-    return mixnet.GaussianMixture(
-        K, algorithm=algorithm, time_budget=None, **start(x), **settings
-    ).fit(x)
+    settings |= start(x, settings.get("covariance_type", "full"))
+    return mixnet.GaussianMixture(K, algorithm=algorithm, time_budget=None, **settings).fit(x)
 
 
 def theirs(x, **settings):
-    return sklearn_mixture.GaussianMixture(
-        K, init_params="random_from_data", **start(x), **settings
-    ).fit(x)
+    settings |= start(x, settings.get("covariance_type", "full"))
+    return sklearn_mixture.GaussianMixture(K, init_params="random_from_data", **settings).fit(x)
 
 
 def first_and_more(fit, count, repeats=1):
@@ -104,6 +116,130 @@ def iteration(args):
     show("One EM iteration, 10,000 rows, 20 components: each peer's time over ours", rows)
 
 
+def iteration_seconds(library, x, count, settings):
+    """The CPU time of a fit of one iteration, and of one of `count` more."""
+    fit = {"mixnet": ours, "scikit-learn": theirs}[library]
+    return [
+        timed(lambda i=i: fit(x, max_iter=i, tol=0, **settings), time.process_time)[1]
+        for i in (1, 1 + count)
+    ]
+
+
+def search_seconds(x, seed):
+    """The CPU time of a search, its BIC in nats a row (higher is better), and its k."""
+    model, seconds = timed(
+        lambda: mixnet.GaussianMixture(random_state=seed).fit(x), time.process_time
+    )
+    return seconds, -model.bic(x) / (2 * len(x)), model.n_components_
+
+
+def serve():
+    """Be the far end of `worker`."""
+    while job := pickle.load(sys.stdin.buffer):
+        pickle.dump(globals()[job[0]](*job[1:]), sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+
+
+@contextmanager
+def worker(python, kernel):
+    """Calls this file's functions in another Python, with a kernel forced unless it is empty."""
+    command, pipe = [python, __file__, "--serve"], subprocess.PIPE
+    environment = os.environ | {"MIXNET_KERNEL": kernel}
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment) as process:
+
+        def call(function, *arguments):
+            pickle.dump((function.__name__, *arguments), process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+
+        yield call
+        pickle.dump(None, process.stdin)
+
+
+def in_turns(jobs, x, settings, rounds):
+    """The seconds of an iteration for each (worker, library, iterations), at its fastest."""
+    seconds = [
+        [call(iteration_seconds, library, x, count, settings) for call, library, count in jobs]
+        for _ in range(rounds)
+    ]
+    return np.diff(np.min(seconds, axis=0))[:, 0] / [count for *_, count in jobs]
+
+
+def types(args):
+    rows = []
+    with worker(sys.executable, "") as default, worker(sys.executable, args.kernel) as forced:
+        for d in (1, 2, 4, 8, 16, 32, 64):
+            x, row, count = blobs(10_000, d), {"d": d}, 8 if d <= 8 else 2
+            jobs = [(default, "scikit-learn", count)]
+            jobs += [(call, "mixnet", count) for call in (default, forced)]
+            for kind in ("full", "tied", "diag", "spherical"):
+                slow, *fast = in_turns(jobs, x, {"covariance_type": kind}, 2 if d > 16 else 3)
+                row[kind] = "{:.1f}x, {:.1f}x".format(*(slow / np.array(fast)))
+            rows.append(row)
+    title = "One EM iteration, 10,000 rows, 20 components: scikit-learn's CPU time over ours"
+    show(f"{title}, with the default kernel and then with {args.kernel}", rows)
+
+
+def real_rows(args, table, d):
+    split = load(args.data, table, jittered=True)
+    columns = split.continuous[-1:] if d == 1 else split.continuous[:d]
+    x = split.train[columns].to_numpy()[:10_000]
+    return (x - x.mean(0)) / x.std(0)
+
+
+def compare_iterations(args, old, new):
+    cases = [("clusters", blobs(10_000, d)) for d in (16, 32, 64)]
+    cases += [("one cluster", blobs(10_000, d, k=1)) for d in (16, 32, 64)]
+    if args.data:
+        cases += [(name, real_rows(args, name, d)) for name, d in (("quasars", 16), ("cells", 24))]
+    rows = []
+    for name, x in cases:
+        count = 256 // x.shape[1]
+        slow, fast = in_turns([(call, "mixnet", count) for call in (old, new)], x, {}, 2)
+        times = {"release": f"{slow * 1e3:.1f} ms", "now": f"{fast * 1e3:.1f} ms"}
+        rows.append({"rows": name, "d": x.shape[1]} | times | {"speed-up": f"{slow / fast:.2f}x"})
+    show(f"One full iteration, 10,000 rows, 20 components, kernel {args.kernel}: CPU time", rows)
+
+
+def compare_searches(args, old, new):
+    cases = [(f"clusters, d = {d}", blobs(10_000, d)) for d in (1, 2, 3, 4)]
+    if args.data:
+        cases += [(f"{name}, d = {d}", real_rows(args, name, d)) for name, d in SEARCHED]
+    rows = []
+    for name, x in cases:
+        runs = np.array([[call(search_seconds, x, s) for call in (old, new)] for s in range(SEEDS)])
+        (slow, fast), _, sizes = runs.mean(0).T
+        gains = runs[:, 1, 1] - runs[:, 0, 1]
+        error = gains.std(ddof=1) / SEEDS**0.5
+        rows.append(
+            {
+                "rows": name,
+                "release": f"{slow * 1e3:.0f} ms",
+                "now": f"{fast * 1e3:.0f} ms",
+                "speed-up": f"{slow / fast:.2f}x",
+                "k, release and now": "{:.0f}, {:.0f}".format(*sizes),
+                "BIC gain, nats a row": f"{gains.mean():+.4f} ± {error:.4f}",
+            }
+        )
+    show(f"The search for k, 10,000 rows, kernel {args.kernel}: means of {SEEDS} seeds", rows)
+
+
+def release(args):
+    if not args.release:
+        return
+    with worker(args.release, args.kernel) as old, worker(sys.executable, args.kernel) as new:
+        compare_searches(args, old, new)
+        compare_iterations(args, old, new)
+
+    def help_seconds(python):
+        command = [python, "-P", "-m", "mixnet", "--help"]
+        return fastest(lambda: subprocess.run(command, check=True, capture_output=True), 3)
+
+    slow, fast = map(help_seconds, (args.release, sys.executable))
+    row = {"release": f"{slow:.2f} s", "now": f"{fast:.2f} s", "speed-up": f"{slow / fast:.1f}x"}
+    show("mixnet --help", [row])
+
+
 def race(x, held_out, **settings):
     fits = {name: timed(lambda n=name: ours(x, n, **settings)) for name in ("exact", "kdtree")}
     (exact, slow), (tree, fast) = fits.values()
@@ -156,11 +292,8 @@ def crossover(args):
 
 def search(args):
     rows = []
-    for table, d in (("stars", 1), ("housing", 2), ("magic", 3), ("cells", 4)):
-        split = load(args.data, table, jittered=True)
-        columns = split.continuous[-1:] if d == 1 else split.continuous[:d]
-        x = split.train[columns].to_numpy()[:10_000]
-        x = (x - x.mean(0)) / x.std(0)
+    for table, d in SEARCHED:
+        x = real_rows(args, table, d)
         sweep, slow = timed(
             lambda x=x: [
                 sklearn_mixture.GaussianMixture(k, random_state=0).fit(x).bic(x)
@@ -214,11 +347,19 @@ def scoring(args):
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (iteration, tree, crossover, search, budget, scoring)}
+    parts = {
+        f.__name__: f for f in (iteration, types, release, tree, crossover, search, budget, scoring)
+    }
     parser = options(__doc__, parts=parts)
     parser.add_argument("--plot", default="crossover.png")
+    parser.add_argument("--release", help="the Python of the mixnet to compare with")
+    parser.add_argument("--kernel", default="avx2", help="the kernel to force")
+    parser.add_argument("--serve", action="store_true", help="be a worker of another run")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        for part in arguments.parts:
-            parts[part](arguments)
+        if arguments.serve:
+            serve()
+        else:
+            for part in arguments.parts:
+                parts[part](arguments)

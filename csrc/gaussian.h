@@ -9,27 +9,45 @@
 #define MX_LOG2E 1.44269504088896340736
 #define MX_LOG_SQRT_2PI 0.91893853320467274178
 
+/* The forms of covariance, each with the shape of a mixture's `covariances`. */
+typedef enum {
+    MX_FULL,     /* (k, d, d) */
+    MX_TIED,     /* (d, d) */
+    MX_DIAGONAL, /* (k, d) */
+    MX_SPHERICAL /* (k) */
+} mx_form;
+
+static inline bool mx_axis_aligned(mx_form form) { return form >= MX_DIAGONAL; }
+
 typedef struct {
     size_t k, d;
     double *weights;     /* (k) */
     double *means;       /* (k, d) */
-    double *covariances; /* (k, d, d); only the lower triangles are read */
+    double *covariances; /* of matrices, only the lower triangles are read */
+    mx_form form;
 } mx_mixture;
 
 /* Value j of row i is x[i * row_stride + j * column_stride].
  * With `cells`, a row stands for a set of points: d means, then their packed covariance. */
 typedef struct {
     size_t n, d;
-    const double *x;
+    const void *x; /* doubles, or with `floats`, floats */
     ptrdiff_t row_stride, column_stride;
     const double *weights; /* (n), or NULL for ones */
-    bool cells;
+    bool cells, floats;
+    bool rough; /* an E step may work in single precision, where that keeps about four digits */
 } mx_rows;
+
+static inline double mx_value(const mx_rows *rows, size_t i, size_t j)
+{
+    const ptrdiff_t at = (ptrdiff_t)i * rows->row_stride + (ptrdiff_t)j * rows->column_stride;
+    return rows->floats ? ((const float *)rows->x)[at] : ((const double *)rows->x)[at];
+}
 
 /* A fitted covariance is (scatter + strength * covariance) / (count + strength) + ridge * I. */
 typedef struct {
     double ridge, strength;
-    const double *covariance; /* (d, d) */
+    const double *covariance; /* (d, d); not read if `strength` is 0 */
 } mx_prior;
 
 typedef struct {
@@ -44,6 +62,19 @@ typedef struct {
  * A component's statistics have the same size: [count, sum r (x - mean), packed sum of
  * r (x - mean)(x - mean)']. Moments about its own mean keep a narrow, distant component exact. */
 static inline size_t mx_packed_size(size_t d) { return 1 + d + mx_triangle(d); }
+
+/* Axis-aligned components keep only the diagonals of W and of the second moments. Tied components
+ * each hold the same W, and only the sum of their second moments has a meaning. */
+static inline size_t mx_component_size(mx_form form, size_t d)
+{
+    return mx_axis_aligned(form) ? 1 + 2 * d : mx_packed_size(d);
+}
+
+typedef struct {
+    size_t k;
+    mx_form form;
+    const double *packed; /* (k, mx_component_size(form, d)) */
+} mx_components;
 
 /* sum_j w[j] (x[j] - mean[j]) over the first `count` dimensions; x has a stride of n. */
 static inline double mx_whiten(const double *w, const double *mean, const double *x, size_t n,
@@ -67,11 +98,11 @@ static inline double mx_leading_block(const double *component, size_t d, const d
     return result;
 }
 
-/* Fill `packed` (k, mx_packed_size(d)). On failure `*failed` is the component at fault. */
+/* Fill `packed` (k, mx_component_size). On failure `*failed` is the component at fault. */
 mx_status mx_pack(const mx_mixture *mixture, double *packed, size_t *failed);
 
-/* One E step: fill `statistics` (k, mx_packed_size(d)) and the weighted sum of log densities. */
-typedef mx_status (*mx_expectation)(const mx_rows *rows, size_t k, const double *packed,
+/* One E step: fill `statistics` (k, mx_component_size) and the weighted sum of log densities. */
+typedef mx_status (*mx_expectation)(const mx_rows *rows, const mx_components *components,
                                     double *statistics, double *log_likelihood);
 
 /* The M step, in place, from statistics taken about the mixture's present means. */

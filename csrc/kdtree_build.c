@@ -184,8 +184,7 @@ mx_status mx_tree_build(mx_tree *tree, const mx_rows *rows, size_t leaf_size)
     if (built) {
         for (size_t i = 0; i < rows->n; i++) {
             for (size_t j = 0; j < d; j++)
-                tree->points[i * width + j] =
-                    rows->x[(ptrdiff_t)i * rows->row_stride + (ptrdiff_t)j * rows->column_stride];
+                tree->points[i * width + j] = mx_value(rows, i, j);
             if (rows->weights)
                 tree->points[i * width + d] = rows->weights[i];
         }

@@ -12,7 +12,7 @@ typedef struct {
     mx_expectation expect;
 
     /* Fill `log_density` (n) and, unless it is NULL, `responsibilities` (n, k). */
-    mx_status (*score)(const mx_rows *rows, size_t k, const double *packed, double *log_density,
+    mx_status (*score)(const mx_rows *rows, const mx_components *components, double *log_density,
                        double *responsibilities);
 
     /* `laws` (n, 3, k) holds each row's logits, means and log scales. Fill `out` (n) with the log

@@ -1,5 +1,6 @@
 /* Ways to add and delete a mixture's components. The caller makes the random choices, and gives
- * `to` room for the result. On failure `*failed` is the component that is not positive definite. */
+ * `to` room for the result. On failure `*failed` is the component that is not positive definite.
+ * Both mixtures are full, or both diagonal. */
 #ifndef MX_MOVES_H
 #define MX_MOVES_H
 

@@ -121,6 +121,50 @@ INLINE vec vlog2(vec x)
     return exponent + s * p * 2.8853900817779268;
 }
 
+/* A bit for each lane, from the lowest, in which a > b. */
+INLINE unsigned vexceeds(vec a, vec b)
+{
+#if defined(__AVX512F__) && MX_VECTOR_BYTES == 64
+    return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
+#elif defined(MX_NATIVE)
+    return (unsigned)MX_NATIVE(movemask_pd)((vec)(a > b));
+#else
+    unsigned bits = 0;
+    UNROLL for (int lane = 0; lane < LANES; lane++) bits |= (unsigned)(a[lane] > b[lane]) << lane;
+    return bits;
+#endif
+}
+
+INLINE double fvsum(fvec a)
+{
+#if defined(__AVX512F__) && MX_VECTOR_BYTES == 64
+    return _mm512_reduce_add_ps(a);
+#else
+    float sum = 0;
+    UNROLL for (int lane = 0; lane < FLANES; lane++) sum += a[lane];
+    return sum;
+#endif
+}
+
+/* 2^t for t < 100, to a relative 4e-6, and never below 2^-60. */
+INLINE fvec fvexp2(fvec t)
+{
+    t = fvmax(t, fsplat(-60));
+    const fvec shifted = t + 0x1.8p23f, f = t - (shifted - 0x1.8p23f);
+    const fvec p = ((f * 0.00958285f + 0.05590642f) * f + 0.24024099f) * f + 0.69312419f;
+    return (fvec)((fvec_bits)(p * f + 1) + ((fvec_bits)shifted << 23));
+}
+
+/* As vlog2, to 2e-7. */
+INLINE fvec fvlog2(fvec x)
+{
+    const fvec_bits biased = ((fvec_bits)x + 0x004AFB0Du) >> 23;
+    const fvec m = (fvec)((fvec_bits)x - ((biased - 127) << 23));
+    const fvec exponent = (fvec)(biased | 0x4B000000u) - (0x1p23f + 127);
+    const fvec s = (m - 1) / (m + 1), z = s * s;
+    return exponent + s * (((z * 0.41219858f + 0.57707802f) * z + 0.96179669f) * z + 2.8853901f);
+}
+
 /* e^t for t < 80, to a relative 1e-5, and never below 2^-40. For gradients only. */
 INLINE fvec fvexp(fvec t)
 {

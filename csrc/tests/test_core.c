@@ -53,7 +53,7 @@ static double *noise(size_t count)
 
 static mx_mixture room(size_t k, size_t d)
 {
-    return (mx_mixture){k, d, noise(k), noise(k * d), noise(k * d * d)};
+    return (mx_mixture){k, d, noise(k), noise(k * d), noise(k * d * d), MX_FULL};
 }
 
 /* Every covariance is I + 11', whose inverse is I - 11' / (d + 1) and whose determinant is d + 1. */
@@ -99,9 +99,10 @@ static void test_passes(const mx_kernel_table *kernels, size_t n, size_t d, size
     const size_t stride = mx_packed_size(d);
     double *x = noise(n * d), *scores = noise(n), *shares = noise(n * k);
     double *statistics = noise(k * stride), *expected = zeros(k * stride, sizeof(double));
-    const mx_rows rows = {n, d, x, (ptrdiff_t)d, 1, NULL, false};
-    OK(kernels->score(&rows, k, packed, scores, shares));
-    OK(kernels->expect(&rows, k, packed, statistics, &total));
+    const mx_rows rows = {n, d, x, (ptrdiff_t)d, 1, NULL, false, false, false};
+    const mx_components components = {k, MX_FULL, packed};
+    OK(kernels->score(&rows, &components, scores, shares));
+    OK(kernels->expect(&rows, &components, statistics, &total));
     for (size_t i = 0; i < n; i++, x += d) {
         NEAR(scores[i], log(density(&m, d, x)), 1e-12);
         expected_total += scores[i];
@@ -123,12 +124,50 @@ static void test_passes(const mx_kernel_table *kernels, size_t n, size_t d, size
     release();
 }
 
+/* Identity covariances have every form, so each form's E step must agree with the full one's. */
+static void test_forms(const mx_kernel_table *kernels, size_t n, size_t d, size_t k, mx_form form)
+{
+    mx_mixture fits[2] = {room(k, d), room(k, d)};
+    const size_t sizes[] = {k * d * d, d * d, k * d, k};
+    const double *values = noise(n * d);
+    float *x = zeros(n * d, sizeof *x);
+    double history[2], tolerance = form == MX_FULL ? 1e-4 : 1e-8;
+    for (size_t i = 0; i < n * d; i++)
+        x[i] = (float)values[i];
+    memcpy(fits[1].means, fits[0].means, k * d * sizeof(double));
+    fits[1].form = form;
+    fits[1].covariances = noise(sizes[form]);
+    for (int second = 0; second < 2; second++) {
+        mx_mixture *m = fits + second;
+        for (size_t c = 0; c < k; c++)
+            m->weights[c] = 1.0 / (double)k;
+        for (size_t i = 0; i < sizes[m->form]; i++)
+            m->covariances[i] = mx_axis_aligned(m->form) || i / d % d == i % d;
+        const mx_rows rows = {n, d, x, (ptrdiff_t)d, 1, NULL, false, true, second};
+        const mx_prior prior = {0.1, 0, NULL};
+        mx_progress progress = {-INFINITY, 0, false, history + second};
+        size_t at;
+        OK(mx_em(kernels->expect, m, &rows, &prior, 0, 1, &progress, &at));
+    }
+    NEAR(history[1], history[0], tolerance);
+    double traces[2] = {0, 0};
+    for (size_t c = 0; c < k; c++)
+        for (size_t i = 0; i < d; i++) {
+            const size_t places[] = {(c * d + i) * d + i, i * d + i, c * d + i, c};
+            NEAR(fits[1].means[c * d + i], fits[0].means[c * d + i], tolerance);
+            for (int f = 0; f < 2; f++)
+                traces[f] += fits[f].weights[c] * fits[f].covariances[places[fits[f].form]];
+        }
+    NEAR(traces[1], traces[0], tolerance);
+    release();
+}
+
 /* With one component, EM on any cut gives the rows' own moments. */
 static void test_tree(const mx_kernel_table *kernels, size_t n, size_t d, double tolerance)
 {
     double *packed, history[2][2];
     const mx_mixture two = example(2, d, &packed);
-    const mx_rows rows = {n, d, noise(n * d), 1, (ptrdiff_t)n, NULL, false};
+    const mx_rows rows = {n, d, noise(n * d), 1, (ptrdiff_t)n, NULL, false, false, false};
     const size_t stride = mx_packed_size(d);
     mx_tree tree;
     mx_cut cut;
@@ -137,7 +176,7 @@ static void test_tree(const mx_kernel_table *kernels, size_t n, size_t d, double
     double *counts = noise(cut.size);
     for (size_t i = 0; i < cut.size; i++)
         counts[i] = cut.cells[i * stride + stride - 1];
-    const mx_rows cells = {cut.size, d, cut.cells, (ptrdiff_t)stride, 1, counts, true};
+    const mx_rows cells = {cut.size, d, cut.cells, (ptrdiff_t)stride, 1, counts, true, false, false};
     const mx_prior prior = {0.1, 0, two.covariances};
     for (int on_cells = 0; on_cells < 2; on_cells++) {
         mx_mixture one = example(1, d, &packed);
@@ -323,6 +362,8 @@ int main(void)
         for (size_t d = 1; d <= 19; d++)
             for (size_t n = 1; n < 200; n = 11 * n + 1) {
                 test_passes(kernels, n, d, 1 + d % 4);
+                for (mx_form form = MX_FULL; form <= MX_SPHERICAL; form++)
+                    test_forms(kernels, n, d, 1 + d % 3, form);
                 test_tree(kernels, n, d, (double)(d % 3) / 4);
                 test_laws(kernels, n);
                 test_table(kernels, d);

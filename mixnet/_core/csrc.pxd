@@ -8,18 +8,30 @@ cdef extern from "kernels.h" nogil:
         MX_NO_MEMORY
         MX_NOT_POSITIVE_DEFINITE
 
+    ctypedef enum mx_form:
+        MX_FULL
+        MX_TIED
+        MX_DIAGONAL
+        MX_SPHERICAL
+
+    ctypedef struct mx_components:
+        size_t k
+        mx_form form
+        const double *packed
+
     ctypedef struct mx_mixture:
         size_t k, d
         double *weights
         double *means
         double *covariances
+        mx_form form
 
     ctypedef struct mx_rows:
         size_t n, d
-        const double *x
+        const void *x
         ptrdiff_t row_stride, column_stride
         const double *weights
-        bint cells
+        bint cells, floats, rough
 
     ctypedef struct mx_prior:
         double ridge, strength
@@ -48,13 +60,13 @@ cdef extern from "kernels.h" nogil:
         float *momentum
         float *energy
 
-    ctypedef mx_status (*mx_expectation)(const mx_rows *, size_t, const double *, double *,
+    ctypedef mx_status (*mx_expectation)(const mx_rows *, const mx_components *, double *,
                                          double *) noexcept nogil
 
     ctypedef struct mx_kernel_table:
         const char *name
         mx_expectation expect
-        mx_status (*score)(const mx_rows *, size_t, const double *, double *,
+        mx_status (*score)(const mx_rows *, const mx_components *, double *,
                            double *) noexcept nogil
         mx_status (*law)(size_t, size_t, const double *, const double *, const double *,
                          double *) noexcept nogil
@@ -70,6 +82,7 @@ cdef extern from "kernels.h" nogil:
         MX_BATCH_BLOCK
 
     size_t mx_packed_size(size_t d)
+    size_t mx_component_size(mx_form, size_t d)
     size_t mx_regression_size(const mx_regression *)
     mx_status mx_pack(const mx_mixture *, double *, size_t *)
     void mx_maximise(mx_mixture *, const double *, const mx_prior *)
@@ -161,32 +174,46 @@ cdef inline int check(mx_status status, size_t component) except -1:
     return 0
 
 
+cdef inline tuple covariance_shape(mx_form form, size_t k, size_t d):
+    require(MX_FULL <= form <= MX_SPHERICAL, "there is no such form of covariance")
+    return ((k, d, d), (d, d), (k, d), (k,))[<int>form]
+
+
 cdef inline mx_mixture as_mixture(
-    const double[::1] weights, const double[:, ::1] means, const double[:, :, ::1] covariances
+    const double[::1] weights, const double[:, ::1] means, covariances, mx_form form
 ) except *:
     cdef Py_ssize_t k = means.shape[0], d = means.shape[1]
     require(
-        weights.shape[0] == covariances.shape[0] == k
-        and covariances.shape[1] == covariances.shape[2] == d,
+        weights.shape[0] == k and covariances.shape == covariance_shape(form, k, d),
         "weights, means and covariances disagree in shape",
     )
+    require(covariances.flags.c_contiguous, "covariances are not contiguous")
+    cdef const double[::1] entries = covariances.ravel()
     return mx_mixture(
-        k, d, <double *>&weights[0], <double *>&means[0, 0], <double *>&covariances[0, 0, 0]
+        k, d, <double *>&weights[0], <double *>&means[0, 0], <double *>&entries[0], form
     )
 
 
-cdef inline mx_rows as_rows(
-    const double[:, :] x, const double[::1] weights, Py_ssize_t d, bint cells
-) except *:
-    cdef Py_ssize_t item = sizeof(double)
-    require(d > 0, "rows need at least one column")
-    require(x.shape[1] == (d + d * (d + 1) // 2 if cells else d), "rows have the wrong width")
-    require(weights is None or weights.shape[0] == x.shape[0], "there must be one weight a row")
-    require(x.strides[0] % item == 0 and x.strides[1] % item == 0, "rows are not aligned")
+cdef inline mx_rows as_rows(x, const double[::1] weights, Py_ssize_t d, bint cells) except *:
+    """`x` is a matrix of float64 or float32."""
+    cdef const double[:, :] doubles
+    cdef const float[:, :] floats
+    cdef Py_ssize_t item = x.itemsize, down, across
     cdef mx_rows rows
-    rows.n, rows.d, rows.cells = x.shape[0], d, cells
-    rows.x = &x[0, 0]
-    rows.row_stride, rows.column_stride = x.strides[0] // item, x.strides[1] // item
+    rows.floats, rows.rough = item == sizeof(float), False
+    if rows.floats:
+        floats = x
+        rows.x, down, across = &floats[0, 0], floats.strides[0], floats.strides[1]
+    else:
+        doubles = x
+        rows.x, down, across = &doubles[0, 0], doubles.strides[0], doubles.strides[1]
+    n, width = x.shape
+    require(d > 0, "rows need at least one column")
+    require(width == (d + d * (d + 1) // 2 if cells else d), "rows have the wrong width")
+    require(weights is None or weights.shape[0] == n, "there must be one weight a row")
+    require(down % item == 0 and across % item == 0, "rows are not aligned")
+    rows.n, rows.d, rows.cells = n, d, cells
+    rows.row_stride, rows.column_stride = down // item, across // item
     rows.weights = NULL
     if weights is not None:
         rows.weights = &weights[0]

@@ -1,4 +1,4 @@
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,8 +6,16 @@ from numpy.typing import NDArray
 from mixnet._types import FloatArray
 
 _Parts = tuple[FloatArray, FloatArray, FloatArray]  # weights, means and covariances
+_Rows = NDArray[np.floating[Any]]  # float64 or float32
+
+FULL: int
+TIED: int
+DIAGONAL: int
+SPHERICAL: int
 
 class _Mixture(Protocol):
+    @property
+    def form(self) -> int: ...
     @property
     def weights(self) -> FloatArray: ...
     @property
@@ -23,19 +31,32 @@ class _Prior(Protocol):
     @property
     def covariance(self) -> FloatArray: ...
 
-def pack(weights: FloatArray, means: FloatArray, covariances: FloatArray) -> FloatArray: ...
+def pack(
+    weights: FloatArray, means: FloatArray, covariances: FloatArray, form: int = ...
+) -> FloatArray: ...
 def score(
-    packed: FloatArray, x: FloatArray, out: FloatArray, responsibilities: FloatArray | None = ...
+    packed: FloatArray,
+    x: _Rows,
+    out: FloatArray,
+    responsibilities: FloatArray | None = ...,
+    form: int = ...,
 ) -> None: ...
 def expect(
-    packed: FloatArray, x: FloatArray, weights: FloatArray | None, d: int, cells: bool
+    packed: FloatArray,
+    x: _Rows,
+    weights: FloatArray | None,
+    d: int,
+    cells: bool,
+    form: int = ...,
+    rough: bool = ...,
 ) -> tuple[FloatArray, float]: ...
 def maximise(start: _Mixture, statistics: FloatArray, prior: _Prior) -> _Parts: ...
 def iterate(
     start: _Mixture,
-    x: FloatArray,
+    x: _Rows,
     weights: FloatArray | None,
     cells: bool,
+    rough: bool,
     prior: _Prior,
     tolerance: float,
     limit: int,

@@ -11,7 +11,7 @@ from mixnet._core.csrc cimport as_rows, check, require
 cdef class Tree:
     cdef c.mx_tree tree
 
-    def __cinit__(self, const double[:, :] x not None, const double[::1] weights, size_t leaf_size):
+    def __cinit__(self, x, const double[::1] weights, size_t leaf_size):
         cdef c.mx_rows rows = as_rows(x, weights, x.shape[1], False)
         require(rows.n > 0 and leaf_size > 0, "a tree needs rows, and room for them in a leaf")
         with nogil:

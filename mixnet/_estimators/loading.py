@@ -6,12 +6,14 @@ import os
 from typing import Any
 
 from mixnet._estimators.ensemble import MixNetEnsemble
+from mixnet._estimators.gaussian_mixture import GaussianMixture
 from mixnet._estimators.imputer import MixNetImputer
 from mixnet._estimators.mix_net import MixNet
 from mixnet._estimators.outliers import MixNetOutlierDetector
 from mixnet._estimators.paper_net import PaperNet
 from mixnet._estimators.supervised import MixNetClassifier, MixNetRegressor
 from mixnet._saving.container import refusing
+from mixnet._saving.mixture_file import holds_mixture, read_mixture_file
 from mixnet._saving.model_file import read_model
 
 _ESTIMATORS: dict[str, Any] = {
@@ -34,5 +36,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Raises ValueError, with the reason, if the file is damaged or is from a newer release.
     """
     with refusing(os.fspath(path)):
+        if holds_mixture(path):
+            return GaussianMixture._restored(read_mixture_file(path))
         saved = read_model(path)
         return _ESTIMATORS[saved.estimator]._restored(saved)

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
 from mixnet._core import gaussian
-from mixnet._mixture.value import Mixture
+from mixnet._mixture.value import Mixture, RowArray
 from mixnet._parallel import Threads, blocks, checkpoint
 from mixnet._types import FloatArray
 
@@ -24,7 +26,7 @@ _ENOUGH_BLOCKS = 16  # past so many they grow, up to five times, since each hand
 class Prior:
     """A fitted covariance is (scatter + strength covariance) / (count + strength) + ridge I."""
 
-    covariance: FloatArray
+    covariance: FloatArray  # (d, d); not read if `strength` is 0
     strength: float = 0.0
     ridge: float = 0.0
 
@@ -36,6 +38,9 @@ class Stop:
     tolerance: float
     iterations: int
     deadline: float = math.inf  # on time.monotonic()
+    previous: float = -math.inf  # the log-likelihood that the first iteration's is compared with
+    watch: Callable[[Sequence[float]], None] | None = None  # is told each few iterations' history
+    rough: bool = False  # whether about four digits will do, so that single precision may be used
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class Engine(Protocol):
 
 @dataclass(frozen=True)
 class ExactEM:
-    x: FloatArray  # (n, d); with `cells`, each row's packed covariance follows its mean
+    x: RowArray  # (n, d); with `cells`, each row's packed covariance follows its mean
     weights: FloatArray | None
     prior: Prior
     threads: Threads = field(default_factory=Threads)
@@ -68,13 +73,22 @@ class ExactEM:
 
     def run(self, start: Mixture, stop: Stop) -> Fit:
         """At least one iteration, whatever the deadline."""
-        work, fit = self._work(start), Fit(start)
+        if stop.rough:
+            # Rounding can make a covariance singular in the very step that makes it narrow.
+            with suppress(np.linalg.LinAlgError):
+                fit = self._run(start, stop)
+                fit.mixture.packed  # noqa: B018
+                return fit
+        return self._run(start, replace(stop, rough=False))
+
+    def _run(self, start: Mixture, stop: Stop) -> Fit:
+        work, fit, previous = self._work(start), Fit(start), stop.previous
         while not (fit.converged or fit.timed_out or fit.iterations >= stop.iterations):
             checkpoint()
             if work > _WORK_PER_BLOCK:
-                statistics, score = self._expect(fit.mixture)
+                statistics, score = self._expect(fit.mixture, stop.rough)
                 parts = gaussian.maximise(fit.mixture, statistics, self.prior)
-                scores, converged = [score], abs(score - fit.log_likelihood) < stop.tolerance
+                scores, converged = [score], abs(score - previous) < stop.tolerance
             else:
                 seconds = min(0.05, (stop.deadline - time.monotonic()) / 2)
                 limit = max(1, int(seconds * _WORK_PER_SECOND / work))
@@ -83,28 +97,33 @@ class ExactEM:
                     self.x,
                     self.weights,
                     self.cells,
+                    stop.rough,
                     self.prior,
                     stop.tolerance,
                     min(limit, stop.iterations - fit.iterations),
-                    fit.log_likelihood,
+                    previous,
                 )
-            late = time.monotonic() > stop.deadline
-            fit = Fit(Mixture(*parts), (*fit.history, *scores), converged, late)
+            if stop.watch:
+                stop.watch(scores)
+            late, previous = time.monotonic() > stop.deadline, scores[-1]
+            fit = Fit(type(start)(*parts), (*fit.history, *scores), converged, late)
         return fit
 
     def counts(self, mixture: Mixture) -> FloatArray:
-        """Each component's share of the rows."""
-        counts = self._expect(mixture)[0][:, 0]
+        """Each component's share of the rows, to about four digits."""
+        counts = self._expect(mixture, rough=True)[0][:, 0]
         return np.asarray(counts / counts.sum())
 
-    def _expect(self, mixture: Mixture) -> tuple[FloatArray, float]:
+    def _expect(self, mixture: Mixture, rough: bool) -> tuple[FloatArray, float]:
         packed, n = mixture.packed, len(self.x)
         count = math.ceil(self._work(mixture) / _WORK_PER_BLOCK)
         count = max(min(count, _ENOUGH_BLOCKS), count // 5)
 
         def expect(rows: slice) -> tuple[FloatArray, float]:
             weights = None if self.weights is None else self.weights[rows]
-            return gaussian.expect(packed, self.x[rows], weights, mixture.d, self.cells)
+            return gaussian.expect(
+                packed, self.x[rows], weights, mixture.d, self.cells, mixture.form, rough
+            )
 
         statistics, total = np.zeros_like(packed), 0.0
         parts = blocks(n, n if count == 1 else math.ceil(n / (count + count % 2)))
@@ -114,12 +133,14 @@ class ExactEM:
         return statistics, total / float(statistics[:, 0].sum())
 
     def _work(self, mixture: Mixture) -> int:
-        return len(self.x) * mixture.k * (mixture.d * (mixture.d + 4) + 20)
+        k, d = mixture.k, mixture.d
+        return len(self.x) * (2 * mixture.covariance_parameters(k, d) + k * (3 * d + 20))
 
-    def single_gaussian(self) -> Fit:
+    def single_gaussian(self, kind: type[Mixture] = Mixture) -> Fit:
         """The best single Gaussian. Its first step finds the mean, about which the next works."""
         d = self.x.shape[1]
-        start = Mixture(np.ones(1), np.array(self.x[:1], order="C"), np.eye(d)[None])
-        rough = self.run(start, Stop(0.0, 1)).mixture
-        fit = self.run(replace(start, means=rough.means), Stop(0.0, 2))
+        unit = np.ones((1, d)) if kind.axis_aligned else np.eye(d)[None]
+        start = kind.constrained(np.ones(1), np.array(self.x[:1], np.float64, order="C"), unit)
+        first = self.run(start, Stop(0.0, 1)).mixture
+        fit = self.run(replace(start, means=first.means), Stop(0.0, 2))
         return replace(fit, converged=True)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from mixnet._mixture import moves
 from mixnet._mixture.em import Engine, ExactEM, Fit, Stop
-from mixnet._mixture.value import Mixture, parameters_per_component
+from mixnet._mixture.value import Mixture
 
 MAX_COMPONENTS = 256
 _ROUNDS = 8
@@ -20,14 +21,23 @@ _FINAL_ITERATIONS = 60
 
 
 class _Search:
-    def __init__(self, rows: ExactEM, engine: Engine, deadline: float) -> None:
+    def __init__(
+        self,
+        rows: ExactEM,
+        engine: Engine,
+        deadline: float,
+        kind: type[Mixture],
+        watch: Callable[[Fit], None] | None,
+    ) -> None:
+        self.watch = watch
         self.engine = engine
         self.deadline = deadline
         self.n = len(rows.x) if rows.weights is None else float(rows.weights.sum())
-        self.best = rows.single_gaussian()
+        self.best = rows.single_gaussian(kind)
         d = self.best.mixture.d
-        self.price = parameters_per_component(d) * math.log(max(self.n, 2)) / (2 * self.n)
-        self.least_rows = d + 2  # with fewer, a component wins by being singular
+        each = 1 + d + kind.covariance_parameters(2, d) - kind.covariance_parameters(1, d)
+        self.price = each * math.log(max(self.n, 2)) / (2 * self.n)
+        self.least_rows = kind.least_rows(d)
         self.most = int(min(MAX_COMPONENTS, min(self.n, len(rows.x)) // (2 * self.least_rows)))
 
     @property
@@ -40,7 +50,7 @@ class _Search:
 
     def attempt(self, start: Mixture, tolerance: float, iterations: int) -> Fit:
         """Run EM, deleting components that starve. The result becomes the best if it is."""
-        stop = Stop(tolerance * self.price, iterations, self.deadline)
+        stop = Stop(tolerance * self.price, iterations, self.deadline, rough=True)
         try:
             fit = self.engine.run(start, stop)
             while not (fed := fit.mixture.weights * self.n >= self.least_rows).all():
@@ -51,6 +61,8 @@ class _Search:
             return self.best
         if self.bic(fit) > self.bic(self.best):
             self.best = fit
+            if self.watch:
+                self.watch(fit)
         return fit
 
     def grow(self, rng: np.random.Generator) -> None:
@@ -85,9 +97,23 @@ class _Search:
             failures = 0 if gain > max(0.5 * self.price, 5e-4) else failures + 1
 
 
-def search(rows: ExactEM, engine: Engine, rng: np.random.Generator, deadline: float) -> Fit:
-    """The best mixture found by the time the search converges, or by the deadline."""
-    state = _Search(rows, engine, deadline)
+def search(
+    rows: ExactEM,
+    engine: Engine,
+    rng: np.random.Generator,
+    deadline: float,
+    *,
+    kind: type[Mixture] = Mixture,
+    start: Mixture | None = None,
+    watch: Callable[[Fit], None] | None = None,
+) -> Fit:
+    """The best mixture found by the time the search converges, or by the deadline.
+
+    It begins from one Gaussian, or from `start` if that is better. `watch` is told each new best.
+    """
+    state = _Search(rows, engine, deadline, kind, watch)
+    if start is not None:
+        state.attempt(start, 0.05, _TRIAL_ITERATIONS)
     state.grow(rng)
     state.refine(rows, rng)
     if state.best.mixture.k > 1 and not state.out_of_time:

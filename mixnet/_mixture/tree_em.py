@@ -6,6 +6,7 @@ cut. A cut is a flat array for the vector kernel, and is kept for many iteration
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +34,8 @@ class TreeEM:
     def run(self, start: Mixture, stop: Stop) -> Fit:
         """Cut afresh, less often as the mixture settles, and finish with exact passes."""
         fit, history, span = Fit(start), tuple[float, ...](), 2
+        before = stop.previous  # only the first iteration is compared with it
+        stop = replace(stop, previous=-math.inf)
         while (left := stop.iterations - 1 - len(history)) > 0:
             cells = self._over_cut(fit.mixture)
             fit = cells.run(fit.mixture, replace(stop, iterations=min(span, left)))
@@ -42,7 +45,7 @@ class TreeEM:
         # Where the cut hid something from EM, the exact likelihood jumps; go on until it settles.
         for _ in range(min(_EXACT_PASSES, stop.iterations - len(history))):
             last = self._exact.run(fit.mixture, replace(stop, iterations=1))
-            jump = abs(last.log_likelihood - fit.log_likelihood)
+            jump = abs(last.log_likelihood - (history[-1] if history else before))
             history = (*history, last.log_likelihood)
             fit = Fit(last.mixture, history, fit.converged or jump < stop.tolerance, last.timed_out)
             if fit.timed_out or jump < max(stop.tolerance, _SETTLED):
@@ -50,7 +53,7 @@ class TreeEM:
         return fit
 
     def _over_cut(self, mixture: Mixture) -> ExactEM:
-        cut = self._tree.cut(mixture.packed, mixture.weights, self._tolerance)
+        cut = self._tree.cut(mixture.full().packed, mixture.weights, self._tolerance)
         return replace(
             self._exact, x=cut[:, :-1], weights=np.ascontiguousarray(cut[:, -1]), cells=True
         )

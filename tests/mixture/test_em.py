@@ -6,6 +6,8 @@ from sklearn import mixture
 from support import blobs
 
 from mixnet import GaussianMixture
+from mixnet._mixture.em import ExactEM, Prior, Stop
+from mixnet._mixture.starts import clustered
 from mixnet._mixture.value import Mixture
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -83,3 +85,33 @@ def test_a_narrow_component_far_from_the_origin_keeps_its_variance(variant):
 def test_an_overflowing_distance_scores_low_and_finite(variant):
     model = GaussianMixture(2, random_state=0).fit(blobs(100, 2))
     assert -np.inf < model.score_samples([[1e200, -1e200]])[0] < -1e100
+
+
+def rough_and_exact(x, weights=None, k=3):
+    rows = ExactEM(x, weights, Prior(np.eye(x.shape[1]), 0, 1e-30))
+    begin = clustered(rows, k, np.random.default_rng(0))
+    return (rows.run(begin, Stop(0, 3, rough=rough)) for rough in (True, False))
+
+
+@pytest.mark.parametrize("d", range(1, 7))
+@pytest.mark.parametrize("n", [77, 20_001])
+def test_single_precision_keeps_four_digits(variant, d, n):
+    rough, exact = rough_and_exact(1e6 + blobs(n, d), np.linspace(0.5, 1.5, n))
+    assert rough.history != exact.history
+    np.testing.assert_allclose(rough.history, exact.history, rtol=0, atol=2e-5)
+    np.testing.assert_allclose(rough.mixture.means, exact.mixture.means, rtol=0, atol=1e-4)
+    np.testing.assert_allclose(rough.mixture.covariances, exact.mixture.covariances, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        blobs(300, 2) @ [[1, 1], [0, 1e-4]],
+        blobs(300, 1) + 1e7 * (np.arange(300) % 3)[:, None],
+        1e30 * blobs(300, 2),
+        1e-12 * blobs(300, 2),
+    ],
+)
+def test_single_precision_is_not_used_where_it_would_fail(x):
+    rough, exact = rough_and_exact(x)
+    assert rough.history == exact.history

@@ -6,7 +6,7 @@ from support import blobs
 from mixnet import GaussianMixture
 from mixnet._core.kdtree import Tree
 from mixnet._mixture.em import ExactEM, Prior, Stop
-from mixnet._mixture.moves import clustered
+from mixnet._mixture.starts import clustered
 from mixnet._mixture.tree_em import TreeEM
 
 RNG = np.random.default_rng(0)
