@@ -1,4 +1,4 @@
-foreach name : ['frozen', 'gaussian', 'kdtree', 'moves', 'nodes', 'variants', 'warp']
+foreach name : ['frozen', 'gaussian', 'kdtree', 'moves', 'nodes', 'orders', 'variants', 'warp']
   py.extension_module(
     name,
     name + '.pyx',

@@ -1,0 +1,69 @@
+"""Gives the columns to the closed-form scores of families, which are in csrc/family.h."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from mixnet._columns.column import COORDINATES, Sample
+from mixnet._core.orders import MOST_BINS, FamilyScores
+from mixnet._parallel import checkpoint
+from mixnet._structure.features import Features, warp_cost
+from mixnet._structure.importances import commonest
+
+_LEVELS = 256  # that a byte can tell apart; rarer ones are pooled
+_MOST_FINE_BINS = 64
+_FINEST_BINS = 128  # a projection sees a column through these
+_OFF_EDGE = 1e-7  # a median would sit on a bin's edge, and fall to either side with the units
+
+
+def bin_counts(n: int) -> tuple[int, int, int]:
+    """Coarse bins leave four rows to a cell of three columns, and fine ones eight to a pair's."""
+    coarse = min(max(round((n / 4) ** (1 / 3)), 2), MOST_BINS)
+    return coarse, min(max(int(math.sqrt(n / 8)), 2), _MOST_FINE_BINS), _FINEST_BINS
+
+
+def cuts(sample: Sample, j: int) -> NDArray[np.uint8]:
+    """(3, rows): the column's coarse, fine and finest bins of equal mass, or its levels."""
+    if sample.arity(j):
+        return np.tile(commonest(sample.codes(j), _LEVELS).astype(np.uint8), (3, 1))
+    shares = ndtr(sample.coordinate(j, "normal")) * (1 - _OFF_EDGE)
+    codes = np.empty((3, len(sample)), np.uint8)
+    for row, count in zip(codes, bin_counts(len(sample)), strict=True):
+        bins = (shares * count).astype(np.int64)
+        filled = np.bincount(bins) > 0  # a pile leaves the bins around it empty
+        row[:] = (np.cumsum(filled) - 1)[bins]
+    return codes
+
+
+def jacobian(sample: Sample, j: int) -> list[float]:
+    """For each coordinate z, the sum of log dz/dx over the rows, less what the warp cost."""
+    return [
+        sample.continuous(j).warp(name).with_log_slope(sample.column(j))[1] @ sample.dense_weights
+        - len(sample) * warp_cost(sample, j, name)
+        for name in COORDINATES
+    ]
+
+
+def family_scores(features: Features) -> FamilyScores:
+    sample, n, d = features.sample, features.n, len(features.spans)
+    discrete = [sample.arity(j) > 0 for j in range(d)]
+    codes, jacobians = np.zeros((d, 3, n), np.uint8), np.zeros((d, 2))
+    for j in range(d):
+        checkpoint()
+        if features.spans[j]:
+            codes[j] = cuts(sample, j)
+            jacobians[j] = 0 if discrete[j] else jacobian(sample, j)
+    return FamilyScores(
+        np.ascontiguousarray(features.gram, np.float64),
+        [np.ascontiguousarray(rows, np.float64) for rows in features.features],
+        discrete,
+        jacobians,
+        codes,
+        sample.dense_weights,
+        features.price,
+        bin_counts(n)[0],
+    )
