@@ -6,6 +6,7 @@ depend on it. No pool outlives the call that opened it, so a process can fork be
 
 from __future__ import annotations
 
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -47,11 +48,32 @@ def blocks(n: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]
 
 
+def _on_dask_worker() -> bool:
+    """Whether this thread is running one of a cluster's tasks."""
+    if (distributed := sys.modules.get("distributed")) is None:
+        return False
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return False
+    return True
+
+
+def _thread_count(n_jobs: int | None) -> int:
+    """On this machine. joblib's own count is that of its backend, which may be a whole cluster."""
+    backend, configured = joblib.parallel.get_active_backend()
+    if isinstance(backend, joblib.parallel.SequentialBackend):
+        return 1
+    if n_jobs is None:  # a cluster has given each of its tasks one thread
+        n_jobs = 1 if configured is None or _on_dask_worker() else configured
+    return n_jobs if n_jobs > 0 else max(1, int(joblib.cpu_count()) + 1 + n_jobs)
+
+
 class Threads:
     """A pool for kernels that release the GIL. With one job, tasks run in the caller's thread."""
 
     def __init__(self, n_jobs: int | None = 1) -> None:
-        self._count = 1 if n_jobs == 1 else int(joblib.effective_n_jobs(n_jobs))
+        self._count = _thread_count(n_jobs)
         self._closed = threading.Event()
         self._pool: ThreadPoolExecutor | None = None
 
@@ -125,10 +147,14 @@ class Team(Generic[Shared]):
 def team(
     shared: Shared, n_jobs: int | None, progress: Progress | None = None
 ) -> Iterator[Team[Shared]]:
-    """Threads, or the cluster if joblib's Dask backend is active."""
+    """Threads, or the cluster if joblib's Dask backend is active.
+
+    A fit that is itself a task of the cluster stays on its worker. If it waited for tasks of its
+    own, they might find every thread taken by other fits that were waiting too.
+    """
     client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
     with serial_blas:
-        if client is not None:
+        if client is not None and not _on_dask_worker():
             yield Team(shared, _on_cluster(client, shared), progress)
             return
         with Threads(n_jobs) as threads:

@@ -10,6 +10,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.model_selection import cross_val_score
 from support import blobs, mixed_table
 
 import mixnet
@@ -149,3 +150,45 @@ def test_a_cluster_gives_the_local_network_even_if_a_worker_is_lost(client, monk
     for net in (spread, survived):
         assert net.edges_ == local.edges_
         np.testing.assert_array_equal(net.score_samples(table), local.score_samples(table))
+
+
+@pytest.fixture
+def small_cluster():
+    """Three threads in this process."""
+    distributed = pytest.importorskip("distributed")
+    settings = {"n_workers": 1, "threads_per_worker": 3, "dashboard_address": None}
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://"}
+    with distributed.Client(processes=False, **loopback, **settings) as client:
+        yield client
+
+
+def test_a_cluster_runs_more_fits_than_it_has_threads(small_cluster):
+    table, net, found = mixed_table(100), mixnet.MixNet(max_parents=1, random_state=0), []
+
+    def validate():
+        with joblib.parallel_config(backend="dask"):
+            found.extend(cross_val_score(net, table, cv=4, n_jobs=-1))
+
+    thread = threading.Thread(target=validate, daemon=True)  # so that a deadlock fails the test
+    thread.start()
+    thread.join(120)
+    np.testing.assert_array_equal(found, cross_val_score(net, table, cv=4))
+
+
+def threads_used(n_jobs):
+    def identify(_):
+        time.sleep(0.05)
+        return threading.get_ident()
+
+    with Threads(n_jobs) as threads:
+        return len(set(threads.run(identify, range(10))))
+
+
+def test_n_jobs_counts_this_machines_threads_under_a_cluster(small_cluster, monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 5)
+    with joblib.parallel_config(backend="dask"):
+        assert list(map(threads_used, (None, 2, -1, -2))) == [1, 2, 5, 4]
+        tasks = map(joblib.delayed(threads_used), (None, 2))
+        assert joblib.Parallel(n_jobs=-1)(tasks) == [1, 2]
+    with joblib.parallel_config(n_jobs=4):
+        assert threads_used(None) == 4
