@@ -5,14 +5,14 @@ from __future__ import annotations
 import datetime
 import numbers
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mixnet._types import BoolArray
+from mixnet._types import BoolArray, IndexArray
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Storage:
 
     dtype: str  # NumPy's name for the values
     native: str = ""  # the frame library's name
-    zone: str | None = None  # times are held in UTC
+    zone: str | None = None  # its name; times are held in UTC
     categories: tuple[Hashable, ...] | None = None
     ordered: bool = False
 
@@ -33,21 +33,68 @@ class Cells:
     values: NDArray[Any]  # numbers or times, or indices into `levels`; anything where missing
     missing: BoolArray
     levels: list[Hashable] | None = None
+    # The cells as they were given, where they may differ in ways that a model ignores, as 1, 1.0
+    # and True do. `replace` forgets them.
+    originals: NDArray[np.object_] | None = field(default=None, init=False)
+
+    def with_originals(self, originals: NDArray[np.object_]) -> Cells:
+        cells = replace(self)
+        object.__setattr__(cells, "originals", originals)
+        return cells
+
+    def stored_as(self, **changes: Any) -> Cells:
+        cells = replace(self, storage=replace(self.storage, **changes))
+        return cells if self.originals is None else cells.with_originals(self.originals)
 
     def factorised(self) -> Cells:
+        """Times become levels to the microsecond, which is the finest that Python has."""
         if self.levels is not None:
             return self
-        present, codes = np.unique(self.values[~self.missing], return_inverse=True)
+        present, codes = np.unique(_coarse(self.values[~self.missing]), return_inverse=True)
         values = np.zeros(len(self.values), np.int64)
         values[~self.missing] = codes
-        if present.dtype.kind in "mM" and np.datetime_data(present.dtype)[0] != "D":
-            present = present.astype(f"{present.dtype.kind}8[us]")  # the finest that Python has
         return replace(self, values=values, levels=present.tolist())
 
     def objects(self) -> NDArray[np.object_]:
         """The cells as Python objects, with None for the missing."""
         cells = self.factorised()
         return boxed([*(cells.levels or []), None])[np.where(self.missing, -1, cells.values)]
+
+    def exact_objects(self) -> NDArray[np.object_]:
+        return self.objects() if self.originals is None else self.originals
+
+    def dense(self) -> NDArray[Any]:
+        """One array of the stored dtype; missing cells hold NaN, NaT or None where it has them."""
+        dtype = np.dtype(self.storage.dtype)
+        if dtype.kind == "O":
+            return self.objects()
+        values = self.values
+        if self.levels is not None:
+            table = np.array(self.levels, _coarse(np.empty(0, dtype)).dtype)
+            values = np.append(table, np.zeros(1, table.dtype))[np.where(self.missing, -1, values)]
+        values = values.astype(dtype)
+        if dtype.kind in "fmM":
+            values[self.missing] = np.nan if dtype.kind == "f" else "NaT"
+        return values
+
+    def categorised(self) -> tuple[IndexArray, list[Hashable]]:
+        """Codes, with -1 for the missing, into the stored categories and then any other levels."""
+        cells = self.factorised()
+        levels, codes = cells.levels or [], np.where(cells.missing, -1, cells.values)
+        if self.storage.categories:
+            others = [levels[code] for code in np.unique(codes[codes >= 0])]
+        else:
+            others = [level for level in levels if not is_missing(level)]
+        known = list(dict.fromkeys([*(self.storage.categories or ()), *others]))
+        places = {level: place for place, level in enumerate(known)}
+        return np.array([*(places.get(level, -1) for level in levels), -1])[codes], known
+
+
+def _coarse(values: NDArray[Any]) -> NDArray[Any]:
+    """Times in a unit that NumPy turns into Python's types."""
+    if values.dtype.kind in "mM" and np.datetime_data(values.dtype)[0] != "D":
+        return values.astype(f"{values.dtype.kind}8[us]")
+    return values
 
 
 def boxed(items: Iterable[object]) -> NDArray[np.object_]:
@@ -84,7 +131,36 @@ def from_array(label: Hashable, array: NDArray[Any], native: str = "") -> Cells:
         )
     except TypeError as error:
         raise unhashable(label, error) from None
-    return from_codes(label, Storage("object", native), codes, list(index))
+    cells = from_codes(label, Storage("object", native), codes, list(index))
+    return cells.with_originals(array) if native == "object" else cells
+
+
+def from_masked(label: Hashable, array: NDArray[Any], missing: BoolArray, native: str) -> Cells:
+    """Numbers or times from a library that marks its holes apart from them."""
+    cells = from_array(label, array, native)
+    return replace(cells, missing=cells.missing | missing)
+
+
+def clock_level(nanoseconds: int) -> datetime.time | str:
+    """A time of day. One that is too fine for Python's type is text."""
+    micro, nano = divmod(nanoseconds, 1000)
+    time = (datetime.datetime.min + datetime.timedelta(microseconds=micro)).time()
+    return f"{time.isoformat('microseconds')}{nano:03}" if nano else time
+
+
+def to_the_microsecond(cells: Cells) -> Cells:
+    """Times of day from `clock_level`, with the finer ones kept only among the originals."""
+    levels = cells.levels or []
+    if not any(isinstance(level, str) for level in levels):
+        return cells
+    times = [datetime.time.fromisoformat(v) if isinstance(v, str) else v for v in levels]
+    coarse = replace(cells, levels=times).objects()
+    return from_array(cells.label, coarse, cells.storage.native).with_originals(cells.objects())
+
+
+def clock_nanoseconds(level: Any) -> int:
+    """The inverse of `clock_level`."""
+    return int(np.datetime64(f"1970-01-01T{level}", "ns").astype(np.int64))
 
 
 def unhashable(label: Hashable, error: Exception) -> TypeError:

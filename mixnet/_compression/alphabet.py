@@ -6,6 +6,7 @@ floats that IEEE 754 rounds exactly.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from mixnet._columns.column import Coordinate
 from mixnet._columns.warp import centre_and_scale
-from mixnet._compression.stream import Reader, Writer, list_bits
+from mixnet._compression.stream import Reader, Writer, list_bits, parts
 from mixnet._core.frozen import MAX_OUTPUTS
 from mixnet._saving.container import expect
 from mixnet._types import FloatArray, IndexArray
@@ -34,9 +35,10 @@ def normal_score(p: FloatArray) -> FloatArray:
     return np.asarray(5.45 * (low - high))
 
 
-def _mass(grades: IndexArray) -> IndexArray:
+def _mass(grades: NDArray[np.integer]) -> IndexArray:
     """Eighths of a row, in eight steps to a doubling."""
-    return (8 + grades % 8) << (grades // 8)
+    doublings, steps = np.divmod(grades.astype(np.int64), 8)
+    return np.asarray((8 + steps) << doublings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ class Alphabet:
     piles: IndexArray
     bins: IndexArray  # key >> shift
     unit: int  # keys to a unit of the plain coordinate; 0 if the symbols are levels
-    grades: IndexArray  # roughly how common each symbol is; empty for levels
+    grades: NDArray[np.integer]  # roughly how common each symbol is; empty for levels
 
     @property
     def size(self) -> int:
@@ -60,7 +62,7 @@ class Alphabet:
     def discrete(self) -> bool:
         return not self.unit
 
-    @cached_property
+    @property
     def layout(self) -> tuple[IndexArray, IndexArray]:
         """Each symbol's first key, and its number of raw bits."""
         starts = np.concatenate([self.bins << self.shift, self.piles])
@@ -68,7 +70,7 @@ class Alphabet:
         order = np.argsort(starts + (1 << widths >> 1), kind="stable")
         return starts[order], widths[order]
 
-    @cached_property
+    @property
     def shares(self) -> FloatArray:
         """(2 size + 1): the share of rows below each symbol's lower edge, middle and so on."""
         below = np.cumsum(np.append(8, np.repeat(_mass(self.grades), 2)))
@@ -104,12 +106,28 @@ class Alphabet:
     def write_low_bits(self, stream: Writer, keys: IndexArray, symbols: IndexArray) -> None:
         stream.bits(_changes(keys) if self.differenced else keys, self.layout[1][symbols])
 
-    def read_keys(self, stream: Reader, symbols: IndexArray) -> IndexArray:
-        starts, widths = self.layout
-        keys = starts[symbols]
+    def read_keys(
+        self, stream: Reader, symbols: NDArray[np.integer]
+    ) -> Callable[[], Iterator[IndexArray]]:
+        """Reads the low bits. What it returns gives the keys, a part at a time."""
         if self.shift:
-            keys += stream.bits(widths[symbols]).astype(np.int64)
-        return np.cumsum(keys) if self.differenced else keys
+            widths = self.layout[1].astype(np.uint8)
+            stream.hold(len(symbols) if self.size == 1 else 0)  # no node has paid for it
+            low = stream.packed(np.concatenate([widths[symbols[p]] for p in parts(len(symbols))]))
+
+        def keys() -> Iterator[IndexArray]:
+            starts, last = self.layout[0], np.int64(0)
+            lows = low.unpacked() if self.shift else iter(())
+            for part in parts(len(symbols)):
+                found = starts[symbols[part]]
+                if self.shift:
+                    found += next(lows).astype(np.int64)
+                if self.differenced:
+                    found = np.cumsum(found) + last
+                    last = found[-1]
+                yield found
+
+        return keys
 
     def write(self, stream: Writer) -> None:
         for number in (int(self.differenced), self.shift, self.unit):
@@ -121,12 +139,12 @@ class Alphabet:
                 stream.number(abs(int(keys[0])))
                 stream.naturals(np.diff(keys) - 1)
         if self.unit:
-            stream.integers(np.diff(self.grades, prepend=0))
+            stream.integers(_changes(self.grades.astype(np.int64)))
 
     @classmethod
-    def read(cls, stream: Reader) -> Self:
+    def read(cls, stream: Reader, rows: int) -> Self:
         def keys() -> IndexArray:
-            if not (count := stream.number(_MAX_SYMBOLS)):
+            if not (count := stream.number(_most_symbols(rows))):
                 return np.empty(0, np.int64)
             first = (-1) ** stream.number(1) * stream.number()
             return np.cumsum(np.append(first, stream.naturals(count - 1).astype(np.int64) + 1))
@@ -135,12 +153,16 @@ class Alphabet:
         piles, bins = keys(), keys()
         size = len(piles) + len(bins)
         expect(
-            1 < size <= _MAX_SYMBOLS if unit else 0 < size <= MAX_OUTPUTS,
+            1 < size <= _most_symbols(rows) if unit else 0 < size <= MAX_OUTPUTS,
             "a column has too many symbols, or too few",
         )
         grades = np.cumsum(stream.integers(size)) if unit else np.empty(0, np.int64)
         expect(((grades >= 0) & (grades <= _MAX_GRADE)).all(), "a symbol's grade is out of range")
-        return cls(differenced, shift, piles, bins, unit, grades)
+        return cls(differenced, shift, piles, bins, unit, grades.astype(np.uint8))
+
+
+def _most_symbols(rows: int) -> int:
+    return min(max(rows // 4, MAX_OUTPUTS), _MAX_SYMBOLS, rows)
 
 
 def _changes(keys: IndexArray) -> IndexArray:
@@ -164,7 +186,7 @@ def _binned(keys: IndexArray, differenced: bool) -> tuple[Alphabet, float]:
     """The finest levels that have a few rows each, and about the bits that they need alone."""
     n = len(keys)
     values, counts = np.unique(_changes(keys) if differenced else keys, return_counts=True)
-    most = min(max(n // 4, MAX_OUTPUTS), _MAX_SYMBOLS)
+    most = _most_symbols(n)
     piled = counts >= (1 if len(values) <= most else max(4, 4 * n / most))
     piles, bins, sizes, shift = values[piled], values[~piled], counts[~piled], 0
     while len(bins) and (not shift or len(piles) + len(bins) > most):

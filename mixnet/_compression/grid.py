@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,12 +88,16 @@ class Labels:
         return to_json(self.levels)
 
 
-def read_grid(document: Any, storage: Storage, stream: Reader) -> Grid | Labels:
+def read_grid(
+    document: Any, storage: Storage, stream: Reader, rows: int
+) -> Callable[[], Grid | Labels]:
+    """What makes the grid, whose extras take little memory until then."""
     if storage.dtype == "object":
-        return Labels(list(from_json(document)))
+        return partial(Labels, list(from_json(document)))
     number = float if np.dtype(storage.dtype).kind == "f" else int
     origin, stride, divisor, first = map(number, document)
-    return Grid(origin, stride, divisor, first, stream.increasing())
+    extras = stream.increasing(rows)
+    return lambda: Grid(origin, stride, divisor, first, extras())
 
 
 def quantise(cells: Cells, tolerance: float | None) -> tuple[Grid | Labels, IndexArray]:

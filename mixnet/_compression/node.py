@@ -23,6 +23,7 @@ MAX_EXPONENT = 40
 _CHUNK_ROWS = 8000  # part of the format, since it orders the decisions in the stream
 _FAR = 1e30  # the outer edges, which give the end symbols the tails
 
+Columns = Sequence[NDArray[np.integer]] | IndexArray  # the symbols of each
 Decide = Callable[[Decisions, slice, int], NDArray[np.integer]]
 
 
@@ -89,22 +90,23 @@ class Symbols:
     def __len__(self) -> int:
         return int(self.values.shape[1])
 
-    def inputs(
-        self, parents: Sequence[int], part: slice
-    ) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
-        """The features of the continuous parents, and the row of weights for each other's level."""
-        discrete = [j for j in parents if self.alphabets[j].discrete]
-        continuous = [j for j in parents if j not in discrete]
-        x = np.empty((2 * len(continuous), part.stop - part.start), np.float32)
-        for i, j in enumerate(continuous):
-            for row, feature in enumerate(self.alphabets[j].features, 2 * i):
-                feature.take(self.values[j, part], out=x[row], mode="clip")
-        slots = np.empty((len(discrete), x.shape[1]), np.int32)
-        start = len(x) + 1
-        for i, j in enumerate(discrete):
-            slots[i] = self.values[j, part] + start
-            start += self.alphabets[j].size
-        return x, slots
+
+def node_inputs(
+    alphabets: Sequence[Alphabet], symbols: Columns, parents: Sequence[int], part: slice
+) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
+    """The features of the continuous parents, and the row of weights for each other's level."""
+    discrete = [j for j in parents if alphabets[j].discrete]
+    continuous = [j for j in parents if j not in discrete]
+    x = np.empty((2 * len(continuous), part.stop - part.start), np.float32)
+    for i, j in enumerate(continuous):
+        for row, feature in enumerate(alphabets[j].features, 2 * i):
+            feature.take(symbols[j][part], out=x[row], mode="clip")
+    slots = np.empty((len(discrete), x.shape[1]), np.int32)
+    start = len(x) + 1
+    for i, j in enumerate(discrete):
+        slots[i] = symbols[j][part].astype(np.int32) + start
+        start += alphabets[j].size
+    return x, slots
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,26 +123,31 @@ class FrozenNode:
     def _layers(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         return self.first.padded(), self.second.padded()
 
-    def _walk(self, table: Symbols, decide: Decide) -> IndexArray:
+    def _walk(
+        self, alphabets: Sequence[Alphabet], known: Columns, decide: Decide
+    ) -> NDArray[np.integer]:
         """The child's symbols. A level takes one decision. A number takes a few, each of which
         picks a run of `stride` symbols from within the last, so most symbols are never looked at.
         """
-        alphabet, outputs = table.alphabets[self.child], len(self.second.column_exponents)
-        symbols = np.zeros(len(table), np.uint32)
+        alphabet, outputs = alphabets[self.child], len(self.second.column_exponents)
+        symbols = np.empty(len(known[0]), np.min_scalar_type(alphabet.size - 1))
         if not alphabet.discrete:
             fan, strides = _runs(alphabet.size)
             edges = alphabet.places(self.coordinate)[::2].astype(np.float32)
             edges[[0, -1]] = -_FAR, _FAR
-        for part in blocks(len(table), _CHUNK_ROWS):
-            inputs = table.inputs(self.parents, part)
+        for part in blocks(len(symbols), _CHUNK_ROWS):
+            inputs = node_inputs(alphabets, known, self.parents, part)
             laws = frozen.laws(*self._layers, outputs, not alphabet.discrete, *inputs)
             if alphabet.discrete:
                 symbols[part] = decide(laws, part, 1)
                 continue
+            found = np.zeros(part.stop - part.start, np.uint32)
             for stride in strides:
-                decisions = frozen.split(laws, edges, symbols[part], stride, fan)
-                symbols[part] += (stride * decide(decisions, part, stride)).astype(np.uint32)
-        return symbols.astype(np.int64)
+                decisions = frozen.split(laws, edges, found, stride, fan)
+                found += (stride * decide(decisions, part, stride)).astype(np.uint32)
+            expect(found.max() < alphabet.size, "a cell's symbol is unknown")
+            symbols[part] = found
+        return symbols
 
     def _replay(self, table: Symbols, use: Callable[[IndexArray, Decisions], None]) -> None:
         def decide(decisions: Decisions, part: slice, stride: int) -> IndexArray:
@@ -148,7 +155,7 @@ class FrozenNode:
             use(outcomes, decisions)
             return np.asarray(outcomes)
 
-        self._walk(table, decide)
+        self._walk(table.alphabets, table.values, decide)
 
     def bits(self, table: Symbols, n: int) -> float:
         """What the node and its child would take in an archive of n rows like these."""
@@ -160,11 +167,13 @@ class FrozenNode:
     def encode(self, stream: Writer, table: Symbols) -> None:
         self._replay(table, stream.outcomes)
 
-    def decode(self, stream: Reader, table: Symbols) -> None:
-        """Fill in the child's row of `table`."""
-        symbols = self._walk(table, lambda decisions, part, stride: stream.outcomes(decisions))
-        expect(symbols.max() < table.alphabets[self.child].size, "a cell's symbol is unknown")
-        table.values[self.child] = symbols
+    def decode(
+        self, stream: Reader, alphabets: Sequence[Alphabet], known: Columns
+    ) -> NDArray[np.integer]:
+        """The child's symbols, in the narrowest type that holds them."""
+        return self._walk(
+            alphabets, known, lambda decisions, part, stride: stream.outcomes(decisions)
+        )
 
     def write(self, stream: Writer) -> None:
         hidden, outputs = len(self.first.column_exponents), len(self.second.column_exponents)
@@ -182,6 +191,7 @@ class FrozenNode:
         hidden = frozen.BLOCK * stream.number(frozen.MAX_HIDDEN // frozen.BLOCK)
         outputs, parents = stream.number(), tuple(stream.naturals(count).tolist())
         expect(child not in done and done.issuperset(parents), "its nodes are out of order")
+        expect(alphabets[child].size > 1, "a constant column has a node")
         expect(
             outputs == alphabets[child].size
             if alphabets[child].discrete

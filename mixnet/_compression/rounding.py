@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import softmax
 
-from mixnet._compression.node import MAX_EXPONENT, FrozenNode, Symbols, Weights, steps
+from mixnet._compression.node import MAX_EXPONENT, FrozenNode, Symbols, Weights, node_inputs, steps
 from mixnet._nodes.regression import Regression
 from mixnet._types import FloatArray, IndexArray
 
@@ -22,7 +22,9 @@ class Rounder:
 
     def __init__(self, node: Regression, table: Symbols, n: int) -> None:
         self._node, shape = node, node.shape
-        x, slots = table.inputs(node.parents, slice(0, min(len(table), _ROWS)))
+        x, slots = node_inputs(
+            table.alphabets, table.values, node.parents, slice(0, min(len(table), _ROWS))
+        )
         self._inputs = np.zeros((x.shape[1], shape.inputs))
         self._inputs[:, : len(x)], self._inputs[:, len(x)] = x.T, 1
         np.put_along_axis(self._inputs, slots.T, 1, axis=1)

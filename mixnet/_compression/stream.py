@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
@@ -10,13 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mixnet._core.frozen import TOTAL
-from mixnet._saving.container import expect
+from mixnet._parallel import blocks
+from mixnet._saving.container import MAX_INFLATION, expect
 from mixnet._types import IndexArray
 
 Decisions = NDArray[np.float32]  # (rows, outcomes), as csrc/frozen.h describes
 Words = NDArray[np.uint64]
 
 _ITEMS_A_WORD = 32  # cells and listed numbers, so that a small archive cannot ask for much memory
+_ITEMS_A_BYTE = _ITEMS_A_WORD * MAX_INFLATION // 4  # of the file, if its words are all padding
+_PART = 2**16  # numbers that are unpacked at once
 _PIECE = 16  # raw bits coded at once
 _POWERS = np.uint64(1) << np.arange(64, dtype=np.uint64)
 _TOP_BITS = np.append(np.uint64(0), _POWERS)  # by bit length
@@ -31,11 +35,15 @@ def entropy_coder() -> Any:
         ) from None
 
 
+def parts(count: int) -> list[slice]:
+    return blocks(count, _PART)
+
+
 def _lengths(magnitudes: Words) -> IndexArray:
     return np.searchsorted(_POWERS, magnitudes, side="right")
 
 
-def _batches(lengths: IndexArray, longest: int) -> Iterator[tuple[slice, Decisions]]:
+def _batches(lengths: NDArray[np.integer], longest: int) -> Iterator[tuple[slice, Decisions]]:
     """Growing parts of a list, each with the frequencies of the bit lengths before it."""
     seen, start, total = np.ones(longest + 1, np.int64), 0, TOTAL - longest - 1
     while start < len(lengths):
@@ -45,7 +53,8 @@ def _batches(lengths: IndexArray, longest: int) -> Iterator[tuple[slice, Decisio
         yield part, shares.astype(np.float32)
         start = part.stop
         if start < len(lengths):
-            seen += 2 * np.bincount(lengths[part], minlength=len(seen))
+            batch = lengths[part]
+            seen += 2 * sum(np.bincount(batch[p], minlength=len(seen)) for p in parts(len(batch)))
 
 
 def _pieces(widths: IndexArray) -> Iterator[tuple[IndexArray, np.uint64, NDArray[np.int32]]]:
@@ -118,18 +127,39 @@ class Writer:
         return np.pad(words, (0, max(0, -(-self._items // _ITEMS_A_WORD) - len(words))))
 
 
+@dataclass(frozen=True, eq=False)
+class Packed:
+    """Raw bits as the stream holds them, which takes far less memory than the numbers."""
+
+    widths: NDArray[np.uint8]
+    pieces: list[list[NDArray[np.uint16]]]  # for each part, from its lowest bits up
+
+    def unpacked(self) -> Iterator[Words]:
+        """The numbers of each of `parts`."""
+        for part, pieces in zip(parts(len(self.widths)), self.pieces, strict=True):
+            widths = self.widths[part]
+            numbers = np.zeros(len(widths), np.uint64)
+            for start, piece in zip(range(0, 64, _PIECE), pieces, strict=False):
+                numbers[widths > start] |= piece.astype(np.uint64) << np.uint64(start)
+            yield numbers
+
+
 class Reader:
     """Each method undoes the writer's of the same name."""
 
-    def __init__(self, words: IndexArray) -> None:
+    def __init__(self, words: IndexArray, file_bytes: int) -> None:
         coder = entropy_coder()
         self._models = coder.model
         self._decoder = coder.queue.RangeDecoder(words.astype(np.uint32))
-        self._items = _ITEMS_A_WORD * len(words)
+        self._items, self._held = _ITEMS_A_WORD * len(words), _ITEMS_A_BYTE * file_bytes
+        self._raw_bits = 32 * (len(words) + 2)  # the coder's state has two words
 
     def claim(self, items: int) -> None:
-        expect(0 <= items <= self._items, "it claims to hold more than an archive of its size can")
-        self._items -= items
+        self._items = _spend(self._items, items)
+
+    def hold(self, items: int) -> None:
+        """Charge to the file's size what takes memory before the cells can be checked."""
+        self._held = _spend(self._held, items)
 
     def _decode(self, model: Any, *parameters: object) -> NDArray[np.int32]:
         try:
@@ -140,11 +170,19 @@ class Reader:
     def outcomes(self, decisions: Decisions) -> NDArray[np.int32]:
         return self._decode(self._models.Categorical(perfect=False), decisions)
 
-    def bits(self, widths: IndexArray) -> Words:
-        numbers = np.zeros(len(widths), np.uint64)
-        for index, start, sizes in _pieces(widths):
-            numbers[index] |= self._decode(self._models.Uniform(), sizes).astype(np.uint64) << start
-        return numbers
+    def packed(self, widths: NDArray[np.uint8]) -> Packed:
+        """Undoes the writer's `bits`."""
+        self._raw_bits = _spend(self._raw_bits, int(widths.sum(dtype=np.int64)))
+        pieces: list[list[NDArray[np.uint16]]] = [[] for _ in parts(len(widths))]
+        for start in range(0, int(widths.max(initial=0)), _PIECE):
+            for part, found in zip(parts(len(widths)), pieces, strict=True):
+                left = widths[part][widths[part] > start].astype(np.int32) - start
+                sizes = 1 << np.minimum(left, _PIECE)
+                found.append(self._decode(self._models.Uniform(), sizes).astype(np.uint16))
+        return Packed(widths, pieces)
+
+    def bits(self, widths: NDArray[Any]) -> Words:
+        return _joined(self.packed(widths.astype(np.uint8)).unpacked())
 
     def number(self, most: int = 2**63) -> int:
         length = int(self._decode(self._models.Uniform(64)))
@@ -155,22 +193,38 @@ class Reader:
         expect(number <= most, "a number in its model is out of range")
         return number
 
-    def naturals(self, count: int) -> Words:
+    def _packed_naturals(self, count: int) -> Callable[[], Words]:
         self.claim(count)
-        lengths, longest = np.zeros(count, np.int64), self.number(64)
-        for part, shares in _batches(lengths, longest) if longest else ():
-            model = self._models.Categorical(shares, perfect=False)
-            lengths[part] = self._decode(model, len(lengths[part]))
-        tops = _TOP_BITS[lengths]
-        return self.bits(lengths - 1) | tops if longest > 1 else tops
+        self.hold(count)
+        lengths, longest = np.zeros(count, np.uint8), self.number(64)
+        for batch, shares in _batches(lengths, longest) if longest else ():
+            model, found = self._models.Categorical(shares, perfect=False), lengths[batch]
+            for part in parts(len(found)):
+                found[part] = self._decode(model, part.stop - part.start)
+        if longest <= 1:
+            return lambda: _TOP_BITS[lengths]
+        low = self.packed(lengths - (lengths > 0))
+        return lambda: _joined(low.unpacked()) | _TOP_BITS[lengths]
+
+    def naturals(self, count: int) -> Words:
+        return self._packed_naturals(count)()
 
     def integers(self, count: int) -> IndexArray:
         magnitudes = self.naturals(count).astype(np.int64)
-        return np.where(self.bits((magnitudes != 0).astype(np.int64)), -magnitudes, magnitudes)
+        return np.where(self.bits(magnitudes != 0), -magnitudes, magnitudes)
 
-    def increasing(self) -> Words:
-        if not (count := self.number()):
-            return np.empty(0, np.uint64)
-        return np.cumsum(
-            np.append(self.bits(np.array([64])), self.naturals(count - 1) + np.uint64(1))
-        )
+    def increasing(self, most: int) -> Callable[[], Words]:
+        """What it returns unpacks the numbers."""
+        if not (count := self.number(most)):
+            return lambda: np.empty(0, np.uint64)
+        first, gaps = self.bits(np.array([64])), self._packed_naturals(count - 1)
+        return lambda: np.cumsum(np.append(first, gaps() + np.uint64(1)))
+
+
+def _joined(numbers: Iterator[Words]) -> Words:
+    return np.concatenate([np.empty(0, np.uint64), *numbers])
+
+
+def _spend(budget: int, amount: int) -> int:
+    expect(0 <= amount <= budget, "it claims to hold more than an archive of its size can")
+    return budget - amount

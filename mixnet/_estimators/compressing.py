@@ -13,12 +13,13 @@ from typing import Any, get_args
 import numpy as np
 
 from mixnet._columns.cells import Cells, Storage, is_missing, plain
-from mixnet._columns.frames import Frame, Library, build_frame, read_frame
+from mixnet._columns.frames import FIXED_TEXT, Frame, Library, build_frame, read_frame
 from mixnet._columns.schema import MAX_COLUMNS
-from mixnet._compression.archive import FIXED_TEXT, Draft, read_archive, write_archive
+from mixnet._compression.archive import Draft, read_archive, write_archive
 from mixnet._compression.stream import entropy_coder
 from mixnet._saving.container import expect, refusing
 from mixnet._saving.scalars import from_json, to_json
+from mixnet._saving.schemas import read_storage, write_storage
 
 Tolerance = float | Mapping[Any, float] | None
 
@@ -147,27 +148,22 @@ def _checked(name: str, bound: Any) -> float:
 
 
 def _read_exactly(table: Any) -> Frame:
-    """Keeps distinctions that a model may ignore, and refuses a dtype that would change."""
-    frame, columns = read_frame(table), []
-    for j, cells in enumerate(frame.columns):
-        if cells.storage.native == "object":
-            rows = table.iloc if frame.library == "pandas" else np.asarray(table, object)
-            cells = _objects(cells, [plain(value) for value in rows[:, j].tolist()])
+    """Keeps distinctions that a model may ignore, and refuses a column that would change."""
+    frame, columns = read_frame(table).unindexed(), []
+    for cells in frame.columns:
+        if cells.originals is not None:
+            cells = _objects(cells, list(map(plain, cells.originals)))
         elif cells.values.dtype.kind == "f":  # NaN is a value, which some libraries tell from null
             cells = replace(cells, missing=cells.missing & ~np.isnan(cells.values))
         if cells.values.dtype.itemsize > 8 or not cells.values.dtype.isnative:
             raise _unsupported(cells.label, cells.values.dtype)
         if frame.library == "pandas" and cells.storage.native == cells.storage.dtype != "object":
-            cells = replace(cells, storage=replace(cells.storage, native=""))  # it needs no cast
+            cells = cells.stored_as(native="")  # it needs no cast
         columns.append(cells)
     frame = replace(frame, columns=columns, index=None)
-    if frame.library == "numpy":
-        if not _fit_an_array(columns):
-            raise _unsupported(0, columns[0].storage.native)
-    else:
-        rebuilt = build_frame(frame)
-        for j, cells in enumerate(columns):
-            _check_column(table, rebuilt, j, cells, frame.library)
+    if frame.library == "numpy" and not _fit_an_array(columns):
+        raise _unsupported(0, columns[0].storage.native)
+    _check_return(table, frame)
     return frame
 
 
@@ -175,7 +171,7 @@ def _objects(cells: Cells, values: list[Any]) -> Cells:
     """Objects that are equal but not alike, such as 1, 1.0 and True, become different levels."""
     types = {type(value) for value in values if not is_missing(value)}
     if cells.levels is None and types in _UNBOXED:
-        return cells
+        return replace(cells)  # without its originals, which the archive does not hold
     missing = np.array([is_missing(value) and type(value) is not float for value in values])
     found: dict[str, tuple[int, Hashable]] = {}
     codes = [
@@ -183,25 +179,59 @@ def _objects(cells: Cells, values: list[Any]) -> Cells:
         for value, absent in zip(values, missing, strict=True)
     ]
     levels = [level for _, level in found.values()]
-    return Cells(cells.label, Storage("object", "object"), np.array(codes), missing, levels)
+    storage = Storage("object", cells.storage.native)
+    return Cells(cells.label, storage, np.array(codes), missing, levels)
 
 
-def _check_column(table: Any, rebuilt: Any, j: int, cells: Cells, library: Library) -> None:
-    """Levels pass through Python objects, which drop the nanoseconds of a time of day, for one."""
-    if library == "pandas":
-        given, returned = table.iloc[:, j], rebuilt.iloc[:, j]
-    else:
-        given, returned = table[cells.label], rebuilt[cells.label]
-    dtype, other = (c.type if library == "pyarrow" else c.dtype for c in (given, returned))
-    if str(dtype) != str(other):
-        raise _unsupported(cells.label, dtype)
-    any_order = library == "pyarrow" and not getattr(dtype, "ordered", True)
-    if library != "pandas" and cells.levels and not any_order and not given.equals(returned):
-        raise _unsupported(cells.label, dtype)
+def _check_return(table: Any, frame: Frame) -> None:
+    """Build what `decompress` would, and let the table's own library compare the two."""
+    rebuilt = build_frame(replace(frame, columns=list(map(_as_stored, frame.columns))))
+    given: Any
+    for j, cells in enumerate(frame.columns):
+        if frame.library == "numpy":
+            if cells.storage.native != "object":
+                continue
+            given, returned = np.ma.asarray(table, object)[:, j], rebuilt[:, j]
+        elif frame.library == "pandas":
+            given, returned = table.iloc[:, j].array, rebuilt.iloc[:, j].array
+        else:
+            given, returned = table[cells.label], rebuilt[cells.label]
+        dtype, other = (
+            c.type if frame.library == "pyarrow" else c.dtype for c in (given, returned)
+        )
+        if dtype != other or not _same_values(given, returned, cells):
+            raise _unsupported(cells.label, dtype)
+
+
+def _as_stored(cells: Cells) -> Cells:
+    return replace(
+        cells,
+        storage=read_storage(write_storage(cells.storage)),
+        levels=cells.levels and from_json(to_json(cells.levels)),
+    )
+
+
+def _same_values(given: Any, returned: Any, cells: Cells) -> bool:
+    if cells.storage.native != "object" and given.equals(returned):
+        return True
+    # `equals` fails on NaN, and on dictionaries that are only arranged differently.
+    if cells.storage.native.startswith(("object", "dictionary")) or cells.values.dtype.kind == "f":
+        lists = (c.to_pylist() if hasattr(c, "to_pylist") else list(c) for c in (given, returned))
+        return all(map(_same_value, *lists))
+    return False
+
+
+def _same_value(given: Any, returned: Any) -> bool:
+    if given is np.ma.masked or is_missing(plain(given)):
+        return is_missing(plain(returned))
+    if isinstance(given, np.datetime64 | np.timedelta64):
+        returned = type(given)(returned)
+    # Zoned times in an hour that the clocks repeat are never equal across zone objects.
+    return not is_missing(returned) and bool(given == returned or str(given) == str(returned))
 
 
 def _unsupported(label: Hashable, dtype: object) -> TypeError:
     return TypeError(
-        f"column {label!r} has dtype {dtype}, which an archive cannot give back. Cast it to "
-        "floats, integers or strings."
+        f"column {label!r} has dtype {dtype}, and an archive cannot give back its values in it. "
+        "Cast it to floats, integers or strings."
     )

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import UTC
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from mixnet._columns.cells import Cells, boxed
+from mixnet._columns.cells import Cells, boxed, from_array
 from mixnet._columns.column import Continuous
 from mixnet._columns.fields import Levels, Numbers, SetAside
 from mixnet._columns.frames import Frame, build_frame, read_frame
+from mixnet._columns.zones import find_zone
 from mixnet._estimators import options
 from mixnet._estimators.task import DRAWS, Task, typical
 from mixnet._inference.row_random import RowRandom
@@ -85,21 +87,22 @@ class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: igno
 
 def _with_fills(cells: Cells, field: Levels | Numbers, fills: FloatArray) -> Cells:
     found, none = field.decode(fills), np.zeros(len(cells.missing), bool)
-    numeric = cells.levels is None and np.dtype(field.storage.dtype).kind in "fiumM"
-    if numeric and (cells.values.dtype.kind in "mM") == (
-        np.dtype(field.storage.dtype).kind in "mM"
-    ):
+    if cells.originals is not None:
+        objects, new = cells.originals.copy(), found.objects()
+        if found.storage.zone:
+            zone = find_zone(found.storage.zone)
+            new = boxed(time.replace(tzinfo=UTC).astimezone(zone) for time in new)
+        objects[cells.missing] = new
+        return from_array(cells.label, objects, cells.storage.native)
+    kind, given = np.dtype(field.storage.dtype).kind, cells.values.dtype.kind
+    if cells.levels is None and kind in "fiumM" and (given in "mM") == (kind in "mM"):
         values = cells.values.copy()
-        new = found.values if found.levels is None else found.objects()
-        rounds = values.dtype.kind in "iu"
-        values[cells.missing] = np.rint(new.astype(np.float64)) if rounds else new
+        new = found.values if found.levels is None else found.dense()
+        values[cells.missing] = np.rint(new) if given in "iu" and new.dtype.kind == "f" else new
         return replace(cells, values=values, missing=none)
-    merged = cells.objects()
-    merged[cells.missing] = found.objects()
-    # A column with no value at all says nothing of its dtype.
-    storage = (
-        field.storage if cells.missing.all() and cells.storage.categories is None else cells.storage
-    )
-    if cells.storage.native == "object":
-        storage = replace(storage, native="object")
-    return Cells(cells.label, storage, np.arange(len(merged)), none, list(boxed(merged)))
+    if cells.missing.all() and cells.storage.categories is None:  # it says nothing of its dtype
+        return replace(found, label=cells.label)
+    cells, found = cells.factorised(), found.factorised()
+    codes, levels = cells.values.astype(np.int64), cells.levels or []
+    codes[cells.missing] = len(levels) + found.values
+    return Cells(cells.label, cells.storage, codes, none, [*levels, *(found.levels or [])])

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 MAX_BYTES = 2**30
 _MAX_DOCUMENT = 2**26
-_MAX_INFLATION = 64  # so that a small file cannot ask for much memory
+MAX_INFLATION = 64  # so that a small file cannot ask for much memory
 _HEADER = struct.Struct("<8sIQQQ")  # magic, version, document size, arrays size, body size
 HEADER_BYTES = _HEADER.size
 _DIGEST_BYTES = 32
@@ -99,7 +99,7 @@ class Format:
                 f"this {self.name} is too large to save; the limit is {MAX_BYTES} bytes."
             )
         body = zlib.compress(text + arrays.data, 9)
-        body += bytes(max(0, -(-(len(text) + len(arrays.data)) // _MAX_INFLATION) - len(body)))
+        body += bytes(max(0, -(-(len(text) + len(arrays.data)) // MAX_INFLATION) - len(body)))
         head = _HEADER.pack(self.magic, self.version, len(text), len(arrays.data), len(body))
         return head + body + hashlib.sha256(head + body).digest()
 
@@ -117,7 +117,7 @@ class Format:
         expect(
             text <= _MAX_DOCUMENT
             and max(size, text + arrays) <= MAX_BYTES
-            and text + arrays <= _MAX_INFLATION * body,
+            and text + arrays <= MAX_INFLATION * body,
             "it is, or claims to be, larger than the format's limits allow",
         )
         expect(size >= HEADER_BYTES + body + _DIGEST_BYTES, "it is truncated")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime as dt
 import uuid
-import zoneinfo
 from decimal import Decimal
 from importlib import import_module
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mixnet._columns.cells import plain
+from mixnet._columns.zones import describe_zone, find_zone
 
 
 def to_json(value: Any) -> Any:
@@ -26,7 +26,8 @@ def to_json(value: Any) -> Any:
     if type(value).__module__.startswith("pandas") and name == "Period":
         return ["period", str(value), value.freqstr]
     if isinstance(value, dt.datetime):
-        zone = getattr(value.tzinfo, "key", None)
+        offset_is_all = value.tzinfo is None or isinstance(value.tzinfo, dt.timezone)
+        zone = None if offset_is_all else describe_zone(value.tzinfo)  # type: ignore[arg-type]
         return ["timestamp" if name == "Timestamp" else "datetime", value.isoformat(), zone]
     if isinstance(value, dt.date | dt.time):
         return ["date" if isinstance(value, dt.date) else "time", value.isoformat()]
@@ -45,7 +46,7 @@ def to_json(value: Any) -> Any:
 
 
 def _in_zone(moment: Any, zone: str | None) -> Any:
-    return moment if zone is None else moment.astimezone(zoneinfo.ZoneInfo(zone))
+    return moment if zone is None else moment.astimezone(find_zone(zone))
 
 
 _READERS: dict[str, Any] = {

@@ -11,6 +11,7 @@ from mixnet._columns.cells import Storage
 from mixnet._columns.fields import Field, Levels, Numbers, SetAside
 from mixnet._columns.frames import Library
 from mixnet._columns.schema import MAX_COLUMNS, MAX_LEVELS, Schema
+from mixnet._columns.zones import zone_name
 from mixnet._saving.container import expect
 from mixnet._saving.scalars import from_json, to_json
 
@@ -60,7 +61,7 @@ def read_storage(document: Any) -> Storage:
         and (categories is None or len(set(categories)) == len(categories)),
         "a column's dtype is not valid",
     )
-    return Storage(dtype, native, zone, categories, bool(ordered))
+    return Storage(dtype, native, zone and zone_name(zone), categories, bool(ordered))
 
 
 def _read_field(document: Any) -> Field:

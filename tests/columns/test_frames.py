@@ -9,6 +9,9 @@ from support import mixed_table
 
 import mixnet
 from mixnet import MixNet
+from mixnet._columns.cells import Cells
+from mixnet._columns.frames import Frame, build_frame
+from mixnet._saving.schemas import read_storage
 
 
 def every_dtype(n=60):
@@ -84,6 +87,72 @@ def test_the_imputer_keeps_dtypes_and_observed_cells(library):
     for name in before:
         seen = before[name].notna()
         assert before[name][seen].tolist() == after[name][seen].tolist()
+
+
+def test_samples_are_in_the_dateutil_zone_of_the_table():
+    times = pd.date_range("2024-01-01", periods=200, freq="7h", tz="dateutil/Europe/Paris")
+    drawn = MixNet(random_state=0).fit(pd.DataFrame({"t": times})).sample(5, random_state=0).t
+    assert drawn.dtype == times.dtype
+    assert ((drawn - times[0]) % pd.Timedelta("7h") == pd.Timedelta(0)).all()
+
+
+@pytest.mark.parametrize(
+    ("stored", "name", "hour"),
+    [
+        ("tzfile('/usr/share/zoneinfo/Asia/Tokyo')", "dateutil/Asia/Tokyo", 9),
+        ("tzoffset(None, -3600)", "UTC-01:00", 23),
+        ("pytz.FixedOffset(120)", "UTC+02:00", 2),
+        ("tzutc()", "UTC", 0),
+        ("dateutil/../../secret", "UTC", 0),
+    ],
+)
+def test_the_zones_that_format_1_wrote_are_understood(stored, name, hour):
+    storage = read_storage(["datetime64[s]", f"datetime64[s, {stored}]", stored, None, False])
+    cells = Cells("t", storage, np.zeros(1, "M8[s]"), np.zeros(1, bool))
+    assert storage.zone == name
+    assert build_frame(Frame("pandas", [cells])).t[0].hour == hour
+    assert pd.Timestamp(0, tz="UTC").tz_convert(name).hour == hour
+
+
+def test_an_ordered_dictionary_gives_a_range_its_order():
+    sizes = pd.Categorical(["S", "L", "M"] * 20, ["S", "M", "L"], ordered=True)
+    net = MixNet(random_state=0).fit(pa.table({"size": sizes}))
+    drawn = net.sample(50, given={"size": mixnet.Between("S", "M")}, random_state=0)
+    assert set(drawn["size"].to_pylist()) == {"S", "M"}
+
+
+def test_times_within_one_microsecond_are_one_level(tmp_path):
+    table = pd.DataFrame({"t": np.array([1, 2, 5000] * 9, "M8[ns]")})
+    MixNet(discrete=["t"], random_state=0).fit(table).save(tmp_path / "net")
+    shares = np.exp(mixnet.load(tmp_path / "net").score_samples(table[:3]))
+    np.testing.assert_allclose(shares, [2 / 3, 2 / 3, 1 / 3], atol=0.1)
+
+
+@pytest.mark.parametrize("convert", [lambda table: table, pl.from_arrow], ids=["pyarrow", "polars"])
+def test_the_row_labels_that_arrow_stores_are_kept_but_not_modelled(convert):
+    rows = mixed_table(60)[["x", "y"]].round(2).set_axis(np.arange(60) ** 2)
+    rows.loc[4, "x"] = np.nan
+    table = convert(pa.Table.from_pandas(rows))
+    imputer = mixnet.MixNetImputer(random_state=0).fit(table)
+    assert list(imputer.network_.kinds_) == ["x", "y"]
+    assert imputer.network_.score(table) == imputer.network_.score(rows)
+    assert imputer.transform(table)["__index_level_0__"].equals(table["__index_level_0__"])
+    assert mixnet.decompress(mixnet.compress(table)).equals(table)
+
+
+@pytest.mark.parametrize("fit", TABLES)
+@pytest.mark.parametrize("library", TABLES)
+def test_a_column_of_holes_is_filled_by_a_model_of_any_library(fit, library):
+    names = ["float32", "Int64", "boolean", "object", "ordered", "zoned", "date", "duration"]
+    table = TABLES[fit]()
+    imputer = mixnet.MixNetImputer(max_parents=0, random_state=0)
+    imputer.fit(table[names] if fit == "pandas" else table.select(names))
+    holes = pa.table({name: pa.nulls(2) for name in names})
+    given = {"pandas": holes.to_pandas(), "polars": pl.from_arrow(holes), "pyarrow": holes}[library]
+    filled = imputer.transform(given)
+    assert type(filled) is type(given)
+    assert (filled if library == "pandas" else filled.to_pandas()).notna().all(axis=None)
+    assert imputer.network_.score(filled) < imputer.network_.score(given)
 
 
 def test_every_library_gives_the_same_model():

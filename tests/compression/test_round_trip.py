@@ -1,6 +1,7 @@
 """What goes into an archive comes back: exactly, or within its tolerance."""
 
 import datetime as dt
+import io
 import lzma
 from decimal import Decimal
 from fractions import Fraction
@@ -207,10 +208,30 @@ def test_a_bad_tolerance_is_refused(tolerance, error, message):
     [
         pa.table({"a": [Decimal("1.10")]}),
         pl.DataFrame({"a": [Decimal("1.10")]}),
-        pa.table({"a": pa.array([1, 2], pa.time64("ns"))}),
-        pl.DataFrame({"a": pl.Series([1, 2]).cast(pl.Time)}),
+        pa.table({"a": pa.array([-(2**63), 5], pa.timestamp("ns"))}),  # NumPy's NaT
+        pa.table({"a": pa.array([1, 2]).cast(pa.date64(), safe=False)}),  # not at midnight
+        pd.DataFrame({"a": pd.Series([np.datetime64(1, "ns"), "x"], dtype=object)}),
     ],
 )
 def test_a_column_that_would_change_is_refused(table):
     with pytest.raises(TypeError, match=r"column 'a' has dtype .* cannot give back"):
         compress(table)
+
+
+def test_an_archive_keeps_nanoseconds():
+    times = pd.to_datetime(np.random.default_rng(0).integers(10**18, 2 * 10**18, 200))
+    table = pd.DataFrame({"t": pd.Series(times).astype("timestamp[ns][pyarrow]")})
+    assert through(table).equals(table)
+
+
+def test_an_archive_takes_arrow_text():
+    table = pd.read_csv(io.StringIO("a,b\n" + "x,1\ny,2\n" * 30), dtype_backend="pyarrow")
+    assert through(table).equals(table)
+
+
+def test_keys_are_read_back_across_the_parts_of_a_long_table():
+    rng, n = np.random.default_rng(0), 70_000
+    wide = np.where(rng.random(n) < 0.5, 7, rng.integers(2**55, size=n))
+    table = np.column_stack([wide, np.abs(wide).cumsum() % 2**40, (wide % 9).cumsum()])
+    table[0, 2] = -(2**63)  # so that every other value of this column is listed
+    assert np.array_equal(through(table), table)
