@@ -39,7 +39,7 @@ typedef struct {
     size_t steps, batch, steps_before; /* batch is a multiple of MX_BATCH_BLOCK */
     const int64_t *order;
     const float *rates;
-    const float *decay;       /* (size): each parameter's weight decay */
+    const float *decay;       /* (size): the weight decay, which is the same along a row of `first` or all `second` */
     float *momentum, *energy; /* (size): the optimiser's state, zero before the first step */
 } mx_descent;
 

@@ -6,6 +6,7 @@
 #include "product.h"
 
 enum { TRAIN_ROWS = MX_BATCH_BLOCK }; /* slices of a batch stay in the first-level cache */
+enum { DENSE_INPUTS = 160 };
 
 typedef struct {
     const mx_regression *r;
@@ -16,6 +17,8 @@ typedef struct {
     fvec *slopes;        /* (TRAIN_ROWS, hidden): the ramp's slope */
     fvec *lanes;         /* (outputs + 2 components): the outputs, with rows across the lanes */
     float *x;            /* (TRAIN_ROWS, features) */
+    float *touched;      /* (inputs): whether a row of `first` has a gradient in this step */
+    float *decayed;      /* (inputs): the sum of the rates by which that row has decayed */
 } trainer;
 
 /* Replace k logits by their softmax. */
@@ -118,7 +121,9 @@ static void accumulate_gradient(const trainer *t, const mx_examples *examples, c
         for (size_t v = 0; v < hidden; v++)
             t->errors[i * units + v] *= t->slopes[i * hidden + v];
         for (size_t s = 0; s < r->slots; s++) {
-            fvec *row = t->gradient + (size_t)examples->slots[(size_t)order[i] * r->slots + s] * units;
+            const size_t slot = (size_t)examples->slots[(size_t)order[i] * r->slots + s];
+            fvec *row = t->gradient + slot * units;
+            t->touched[slot] = 1;
             for (size_t v = 0; v < units; v++)
                 row[v] += t->errors[i * units + v];
         }
@@ -128,31 +133,60 @@ static void accumulate_gradient(const trainer *t, const mx_examples *examples, c
              units);
 }
 
-static void take_step(const trainer *t, const mx_descent *descent, size_t step)
+/* With many levels, a row of `first` takes a step only when a batch holds its level. */
+INLINE int rests(const trainer *t, size_t row)
 {
-    const size_t size = mx_regression_size(t->r);
-    const float age = (float)(descent->steps_before + step + 1), rate = descent->rates[step];
-    fvec squares = {0};
-    float norm = 0;
-    for (size_t v = 0; v < size / FLANES; v++)
-        squares += t->gradient[v] * t->gradient[v];
-    for (size_t lane = 0; lane < FLANES; lane++)
-        norm += squares[lane];
-    /* The mean gradient, cut to a length of at most 2. */
-    const float shrink = 1 / fmaxf((float)descent->batch, sqrtf(norm) / 2);
-    const float stride = rate * sqrtf(1 - powf(0.99f, age)) / (1 - powf(0.9f, age));
-    float *restrict parameters = (float *)t->first, *restrict gradient = (float *)t->gradient;
-    float *restrict momentum = descent->momentum, *restrict energy = descent->energy;
-    const float *restrict decay = descent->decay;
-    for (size_t p = 0; p < size; p++) {
+    return t->r->inputs > DENSE_INPUTS && row >= t->r->features && !t->touched[row];
+}
+
+INLINE fvec sum_squares(const fvec *gradient, size_t count, fvec sum)
+{
+    for (size_t v = 0; v < count; v++)
+        sum += gradient[v] * gradient[v];
+    return sum;
+}
+
+/* Step the parameters from `start`. `rate` is the sum of the rates since they last decayed. */
+INLINE void step_span(const trainer *t, const mx_descent *descent, size_t start, size_t count,
+                      float shrink, float stride, float rate)
+{
+    float *restrict parameters = (float *)t->first + start;
+    float *restrict gradient = (float *)t->gradient + start;
+    float *restrict momentum = descent->momentum + start, *restrict energy = descent->energy + start;
+    const float decay = descent->decay[start] * rate, kept = 1 / (1 + decay);
+    for (size_t p = 0; p < count; p++) {
         /* The offset keeps an idle parameter's state clear of slow subnormal numbers. */
         const float g = gradient[p] * shrink + 1e-15f;
         gradient[p] = 0;
         momentum[p] = 0.9f * momentum[p] + 0.1f * g;
         energy[p] = 0.99f * energy[p] + 0.01f * g * g;
-        parameters[p] -=
-            stride * momentum[p] / (sqrtf(energy[p]) + 1e-5f) + rate * decay[p] * parameters[p];
+        parameters[p] = kept * parameters[p] - stride * momentum[p] / (sqrtf(energy[p]) + 1e-5f);
     }
+}
+
+/* `rates` is the sum of the rates of the steps so far, this one included. */
+static void take_step(const trainer *t, const mx_descent *descent, size_t step, float rates)
+{
+    const size_t inputs = t->r->inputs, row = t->units * FLANES, second = t->r->hidden * t->width;
+    const float age = (float)(descent->steps_before + step + 1), rate = descent->rates[step];
+    fvec squares = sum_squares(t->gradient + inputs * t->units, second, fsplat(0));
+    float norm = 0;
+    for (size_t i = 0; i < inputs; i++)
+        if (!rests(t, i))
+            squares = sum_squares(t->gradient + i * t->units, t->units, squares);
+    for (size_t lane = 0; lane < FLANES; lane++)
+        norm += squares[lane];
+    /* The mean gradient, cut to a length of at most 2. */
+    const float shrink = 1 / fmaxf((float)descent->batch, sqrtf(norm) / 2);
+    const float stride = rate * sqrtf(1 - powf(0.99f, age)) / (1 - powf(0.9f, age));
+    for (size_t i = 0; i < inputs; i++)
+        if (!rests(t, i)) {
+            step_span(t, descent, i * row, row, shrink, stride, rates - t->decayed[i]);
+            t->decayed[i] = rates;
+            t->touched[i] = 0;
+        }
+    if (second)
+        step_span(t, descent, inputs * row, second * FLANES, shrink, stride, rate);
 }
 
 static mx_status train(const mx_regression *r, float *parameters, const mx_examples *examples,
@@ -164,7 +198,8 @@ static mx_status train(const mx_regression *r, float *parameters, const mx_examp
     const size_t size = mx_regression_size(r) / FLANES, lanes = r->outputs + 2 * r->components;
     void *block;
     t.first = allocate_vectors(2 * size + 3 * t.units + r->outputs * t.hidden + lanes +
-                                   TRAIN_ROWS * (2 * t.units + t.hidden + t.features / FLANES + 1),
+                                   TRAIN_ROWS * (2 * t.units + t.hidden + t.features / FLANES + 1) +
+                                   2 * r->inputs / FLANES + 1,
                                &block);
     if (!t.first)
         return MX_NO_MEMORY;
@@ -176,6 +211,9 @@ static mx_status train(const mx_regression *r, float *parameters, const mx_examp
     t.errors = t.sums + TRAIN_ROWS * t.units;
     t.slopes = t.errors + TRAIN_ROWS * t.units;
     t.x = (float *)(t.slopes + TRAIN_ROWS * t.hidden);
+    t.touched = t.x + TRAIN_ROWS * t.features;
+    t.decayed = t.touched + r->inputs;
+    float rates = 0;
     memcpy(t.first, parameters, size * sizeof *t.first);
     for (size_t step = 0; step < descent->steps; step++) {
         const int64_t *order = descent->order + step * descent->batch;
@@ -193,7 +231,7 @@ static mx_status train(const mx_regression *r, float *parameters, const mx_examp
                 }
             accumulate_gradient(&t, examples, order + start);
         }
-        take_step(&t, descent, step);
+        take_step(&t, descent, step, rates += descent->rates[step]);
     }
     memcpy(parameters, t.first, size * sizeof *t.first);
     free(block);

@@ -10,6 +10,7 @@ _SUBMODULES = "datasets", "paper", "plot"
 _HOMES = {
     "Between": "_estimators.evidence",
     "GaussianMixture": "_estimators.gaussian_mixture",
+    "MISSING": "_estimators.evidence",
     "MixNet": "_estimators.mix_net",
     "MixNetClassifier": "_estimators.supervised",
     "MixNetEnsemble": "_estimators.ensemble",
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from mixnet._config import __version__, show_config
     from mixnet._estimators.compressing import compress, decompress
     from mixnet._estimators.ensemble import MixNetEnsemble
-    from mixnet._estimators.evidence import Between
+    from mixnet._estimators.evidence import MISSING, Between
     from mixnet._estimators.gaussian_mixture import GaussianMixture
     from mixnet._estimators.imputer import MixNetImputer
     from mixnet._estimators.loading import load
@@ -52,6 +53,7 @@ else:  # out of a type checker's sight, so that it still reports a misspelt name
 
 
 __all__ = [
+    "MISSING",
     "Between",
     "GaussianMixture",
     "MixNet",

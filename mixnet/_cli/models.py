@@ -20,7 +20,7 @@ from mixnet._cli.files import (
     write_bytes,
     write_rows,
 )
-from mixnet._cli.messages import printable, say
+from mixnet._cli.messages import say
 from mixnet._cli.reading import Reader, reads_data
 from mixnet._estimators.base import TableModel
 from mixnet._estimators.ensemble import MixNetEnsemble
@@ -98,4 +98,5 @@ def members(model: TableModel) -> list[MixNet]:
 
 
 def families(net: MixNet) -> str:
-    return "".join(f"{printable(line)}\n" for line in net._families())
+    facts = ["", "Facts:", *(f"  {fact}" for fact in net.facts_)] if net.facts_ else []
+    return "".join(f"{line}\n" for line in [*net._families(), *facts])

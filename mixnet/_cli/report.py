@@ -22,13 +22,13 @@ from mixnet._cli.files import (
     refuse_terminal,
     write_bytes,
 )
-from mixnet._cli.messages import printable
 from mixnet._cli.models import members
 from mixnet._cli.reading import Reader, reads_data
 from mixnet._cli.rows import oddest_rows
 from mixnet._config import __version__
 from mixnet._estimators.base import TableModel
 from mixnet._estimators.mix_net import MixNet
+from mixnet._text import printable
 from mixnet.plot._canvas import image_tag
 from mixnet.plot._subject import ranked_edges
 from mixnet.plot._text import cell_text

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Self
 
 import numpy as np
 
+from mixnet._columns.calendar import Calendar
 from mixnet._columns.recording import Recording, find_recording
 from mixnet._columns.warp import Warp, normal_warp, plain_warp
 from mixnet._parallel import blocks, checkpoint
@@ -17,13 +18,23 @@ Coordinate = Literal["plain", "normal"]
 COORDINATES: tuple[Coordinate, ...] = ("plain", "normal")
 
 _WARP_ROWS = 200_000
+_JITTER = (0x6D69786E, 0x6A697474)  # a seed of its own, which no user's simulation shares
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Discrete:
     """Its values are level codes, from 0 to arity - 1."""
 
     arity: int
+    numbers: FloatArray | None = None  # what the levels stand for, if they are numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Lag:
+    """The time since the column `start`, which children see beside the time itself."""
+
+    start: int
+    column: Continuous
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,24 +42,46 @@ class Continuous:
     recording: Recording
     plain: Warp
     normal: Warp
+    states: FloatArray = field(default_factory=lambda: np.empty(0))  # sorted
+    calendar: Calendar | None = None
+    lag: Lag | None = None
+    offset: float = 0.0  # of a duration: its seconds at the value 0
+
+    def numbers(self, x: FloatArray) -> FloatArray:
+        """The values on a scale that columns share. Times count seconds from 1970."""
+        return self.calendar.seconds(x) if self.calendar else x + self.offset
+
+    def from_numbers(self, numbers: FloatArray) -> FloatArray:
+        return self.calendar.from_seconds(numbers) if self.calendar else numbers - self.offset
 
     def warp(self, coordinate: Coordinate) -> Warp:
         return self.plain if coordinate == "plain" else self.normal
+
+    def state(self, x: FloatArray) -> FloatArray:
+        """0 for an ordinary value, and from 1 for the states."""
+        middle = self.recording.interval(x)[0]
+        found = 0 * x
+        for number, value in enumerate(self.states, 1):
+            found[np.abs(middle - value) <= self.recording.step / 2] = number
+        return found
 
 
 Column = Discrete | Continuous
 
 
 def fit_continuous(
-    x: FloatArray, weights: FloatArray | None, limits: tuple[float, float]
+    x: FloatArray,
+    weights: FloatArray | None,
+    limits: tuple[float, float],
+    recording: Recording | None = None,
 ) -> Continuous:
-    """From finite values that are not all equal."""
+    """From finite values that are not all equal. The recording is found, unless it is given."""
     if weights is None:
         ordered, weights = np.sort(x), np.broadcast_to(1.0, len(x))
     else:
         order = np.argsort(x, kind="stable")
         ordered, weights = x[order], weights[order]
-    recording = find_recording(ordered, limits)
+    recording = recording or find_recording(ordered, limits)
     stride = 1 + len(x) // _WARP_ROWS
     ordered, weights = ordered[stride // 2 :: stride], weights[stride // 2 :: stride]
     middle, _ = recording.interval(ordered)
@@ -96,6 +129,18 @@ class Rows:
 
     def column(self, j: int) -> FloatArray:
         return self.values[j]  # type: ignore[no-any-return]
+
+    def numbers(self, j: int) -> FloatArray:
+        """What the values stand for: a level's number, or a time's seconds from 1970."""
+        column, x = self.columns[j], self.column(j)
+        if isinstance(column, Continuous):
+            return column.numbers(x)
+        assert column.numbers is not None
+        return column.numbers[np.nan_to_num(x).astype(np.int64)] + 0 * x
+
+    def since(self, j: int, start: int) -> FloatArray:
+        """The time from column `start` to column j, in j's units."""
+        return self.column(j) - self.continuous(j).from_numbers(self.numbers(start))
 
     def codes(self, j: int) -> IndexArray:
         return self.column(j).astype(np.int64)
@@ -164,6 +209,10 @@ class Sample(Rows):
         super().__init__(columns, values)
         self.weights = None if weights is None else weights / weights.mean()
         self.n_whole = n_whole or len(self)  # the rows of the table that this was taken from
+        self._thinned: dict[int, Self] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        return super().__getstate__() | {"_thinned": {}}
 
     @property
     def dense_weights(self) -> FloatArray:
@@ -174,6 +223,20 @@ class Sample(Rows):
         return type(self)(
             self.columns, np.ascontiguousarray(self.values[:, index]), weights, self.n_whole
         )
+
+    def recast(self, j: int, column: Column, values: FloatArray) -> Self:
+        """A copy in which something else stands in column j's place."""
+        table = self.values.copy()
+        table[j] = values
+        columns = (*self.columns[:j], column, *self.columns[j + 1 :])
+        return type(self)(columns, table, self.weights, self.n_whole)
+
+    def thinned(self, count: int) -> Self:
+        """At most so many rows, evenly spaced."""
+        stride = -(-len(self) // count)
+        if stride > 1 and stride not in self._thinned:
+            self._thinned[stride] = self.take(slice(None, None, stride))
+        return self._thinned.get(stride, self)
 
     def at_most(self, count: int, rng: np.random.Generator) -> Self:
         return (
@@ -187,5 +250,8 @@ class Sample(Rows):
         column = self.continuous(j)
         if not column.recording.step and not len(column.recording.piles):
             return self.coordinate(j, name)
-        uniform = np.random.default_rng(j).random(len(self))
-        return column.warp(name)(column.recording.spread(self.column(j), uniform))
+        return column.warp(name)(self.spread(j))
+
+    def spread(self, j: int) -> FloatArray:
+        uniform = np.random.default_rng([*_JITTER, j]).random(len(self))
+        return self.continuous(j).recording.spread(self.column(j), uniform)

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mixnet._columns.cells import Cells, Storage
+from mixnet._columns.rulers import DAY, Months, Ruler, Spelled
 from mixnet._types import FloatArray
 
 UNSEEN = -1.0  # the code of a level that training did not have
+MISSPELLED = -1e300  # stands for an integer that should spell a date or a time, and does not
 LARGEST = 1e150  # its square is still finite
 
 
@@ -24,10 +26,17 @@ class Levels:
     label: Hashable
     storage: Storage
     levels: tuple[Hashable, ...]
+    personal: bool = False  # each level belongs to a few rows, as an id or a name does
 
     @property
     def kind(self) -> str:
         return "discrete" if len(self.levels) > 1 else "constant"
+
+    @property
+    def numbers(self) -> FloatArray | None:
+        """The levels, if they are numbers."""
+        numeric = np.dtype(self.storage.dtype).kind in "fiu"
+        return np.array(self.levels, np.float64) if numeric else None
 
     def encode(self, cells: Cells) -> FloatArray:
         if self.storage.dtype == "float32" and cells.values.dtype.kind == "f":
@@ -51,6 +60,8 @@ class Numbers:
     label: Hashable
     storage: Storage
     origin: int = 0
+    offset: float = 0.0  # seconds that the wall clock is ahead of UTC, at the origin
+    rulers: tuple[Ruler, ...] = ()  # applied in turn
     kind = "continuous"
 
     @property
@@ -58,9 +69,32 @@ class Numbers:
         return np.dtype(self.storage.dtype).kind in "mM"
 
     @property
+    def spelled(self) -> Spelled | None:
+        return next((ruler for ruler in self.rulers if isinstance(ruler, Spelled)), None)
+
+    @property
+    def months(self) -> Months | None:
+        return next((ruler for ruler in self.rulers if isinstance(ruler, Months)), None)
+
+    @property
+    def epoch(self) -> float:
+        """Of a time: the seconds at its origin, from 1970 on the wall clock."""
+        tick = _seconds_a_tick(np.dtype(self.storage.dtype)) if self.is_time else 0
+        return self.origin * tick + self.offset
+
+    @property
+    def date_unit(self) -> float | None:
+        """The seconds in one encoded unit, if the values are points in time."""
+        if self.spelled:
+            return DAY if self.spelled.spelling == "YYYYMMDD" else None
+        return 1.0 if np.dtype(self.storage.dtype).kind == "M" else None
+
+    @property
     def limits(self) -> tuple[float, float]:
-        """The values that the dtype can hold."""
+        """The encoded values that the dtype can hold."""
         dtype = np.dtype(self.storage.dtype)
+        if self.spelled:
+            return self.spelled.limits
         if self.is_time:
             tick = _seconds_a_tick(dtype)
             ends = (-9.2e18 * tick, 9.2e18 * tick) if tick < 1e-7 else (-6.2e10, 2.5e11)
@@ -88,7 +122,9 @@ class Numbers:
             values = values * tick if tick >= 1 else values / round(1 / tick)
         values = np.where(cells.missing, np.nan, values.astype(np.float64, copy=False))
         check_finite(self.label, values)
-        return values
+        for ruler in self.rulers:
+            values = ruler.forward(values)
+        return np.where(np.isnan(values) & ~cells.missing, MISSPELLED, values) if self.spelled else values
 
     def check_zone(self, cells: Cells) -> None:
         """A time with no zone could mean UTC, or the column's own zone."""
@@ -120,11 +156,13 @@ class Numbers:
                 what = {"M": "a date", "m": "a duration"}.get(kind, "numeric")
                 raise ValueError(
                     f"column {self.label!r} is {what} in the model, but row {row} holds "
-                    f"{level!r}. Fix the cell, or leave it empty."
+                    f"{level!r} (rows count from 0). Fix the cell, or leave it empty."
                 ) from None
         return table[np.where(cells.missing, -1, cells.values)]
 
     def decode(self, values: FloatArray) -> Cells:
+        for ruler in reversed(self.rulers):
+            values = ruler.backward(values)
         missing, dtype = np.isnan(values), np.dtype(self.storage.dtype)
         known: NDArray[Any] = np.where(missing, 0.0, values)
         if self.is_time:
@@ -143,12 +181,14 @@ class SetAside:
 
     label: Hashable
     storage: Storage
-    kind: str  # "empty" or "identifier"
+    kind: str  # "empty", "identifier" or "ignored"
 
     def blank(self, n: int) -> Cells:
         """Integers cannot be missing in every library, so those rows are numbered."""
         if self.kind == "identifier" and np.dtype(self.storage.dtype).kind in "iu":
-            return Cells(self.label, self.storage, np.arange(n), np.zeros(n, bool))
+            fits = n <= np.iinfo(self.storage.dtype).max
+            storage = self.storage if fits else Storage("int64")
+            return Cells(self.label, storage, np.arange(n), np.zeros(n, bool))
         return Cells(self.label, self.storage, np.zeros(n, np.int64), np.ones(n, bool), [])
 
 
@@ -164,7 +204,7 @@ def check_finite(label: Hashable, values: NDArray[Any]) -> None:
         value = values[rows[0]]
         what = "an infinite value" if np.isinf(value) else f"a value beyond {LARGEST:g}"
         raise ValueError(
-            f"column {label!r} has {what} in row {rows[0]} ({value}). "
+            f"column {label!r} has {what} in row {rows[0]} ({value}; rows count from 0). "
             "Fix the cell, or leave it empty."
         )
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from mixnet._columns.warp import centre_and_scale, fence
 from mixnet._parallel import blocks
-from mixnet._types import FloatArray, IndexArray
+from mixnet._types import BoolArray, FloatArray, IndexArray
 
 _MAX_PILES = 1000
 
@@ -23,8 +24,10 @@ class Recording:
     decimals: int | None  # set when rounding to these digits gives the recorded values exactly
     piles: FloatArray  # much-repeated values, sorted
     reaches: FloatArray  # half the width of each pile's interval
-    low: float  # samples stay within these bounds
+    low: float  # values stay within these limits, unless their parents lead them further
     high: float
+    floor: float = -math.inf  # and they never pass these bounds
+    ceiling: float = math.inf
 
     def interval(self, x: FloatArray) -> tuple[FloatArray, FloatArray | None]:
         """The middle and half-width of each value's interval; None if all are points."""
@@ -49,37 +52,57 @@ class Recording:
             x = x if self.decimals is None else np.round(x, self.decimals) + 0.0
         return self.interval(x)[0]
 
-    def confine(self, x: FloatArray) -> FloatArray:
-        """Bring snapped values within the bounds. Mirroring makes no pile where none was."""
-        if not self.step:
-            x = np.where(
-                x < self.low, 2 * self.low - x, np.where(x > self.high, 2 * self.high - x, x)
-            )
-        return np.clip(x, self.low, self.high)
+    def enclose(self, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The ends of the intervals of the recordable values from low to high."""
+        ends = []
+        for end, inward in ((low, 1), (high, -1)):
+            middle, reach = self.interval(self.snap(np.clip(end, -1e150, 1e150)))
+            if reach is not None:
+                # A hair inside, so that no point of the range snaps to a value beyond it.
+                outward = np.where(inward * (middle - end) >= -1e-6 * reach, 1, -1)
+                end = np.where(np.isinf(end), end, middle - inward * reach * (outward - 1e-9))
+            ends.append(end)
+        return ends[0], ends[1]
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """Of the intervals of the values within the bounds."""
+        low, high = self.enclose(np.array([self.floor]), np.array([self.ceiling]))
+        return float(low[0]), float(high[0])
+
+    def without_piles(self, dropped: BoolArray) -> Recording:
+        return replace(self, piles=self.piles[~dropped], reaches=self.reaches[~dropped])
 
 
-def find_recording(ordered: FloatArray, limits: tuple[float, float]) -> Recording:
-    """From sorted values, not all equal. `limits` is the range of the column's dtype."""
+def find_recording(
+    ordered: FloatArray, limits: tuple[float, float], zero: float | None = 0.0
+) -> Recording:
+    """From sorted values, not all equal, that can never pass `limits`.
+
+    Values that all lie on one side of `zero` keep to that side.
+    """
     values, counts = np.unique(ordered, return_counts=True)
     origin = float(values[np.abs(values).argmin()])
     step, decimals = _find_step(values, origin, len(ordered))
     scale = centre_and_scale(ordered)[1]
     heavy = counts >= max(4, len(ordered) // 2000)
     piles, reaches = _find_piles(values, np.flatnonzero(heavy), counts, step, scale)
+    floor, ceiling = limits
+    if zero is not None and (least := values[0] - zero) >= 0:
+        floor = max(floor, zero + (min(least, step) or least * 1e-3))
+    if zero is not None and (most := values[-1] - zero) <= 0:
+        ceiling = min(ceiling, zero + (max(most, -step) or most * 1e-3))
     inner = fence(ordered)
     span = inner[1] - inner[0]
-    low = values[0] if heavy[0] else max(values[0] - span, limits[0])
-    high = values[-1] if heavy[-1] else min(values[-1] + span, limits[1])
-    if values[0] >= 0:
-        low = max(low, min(values[0], step) or values[0] * 1e-3)
-    if values[-1] <= 0:
-        high = min(high, max(values[-1], -step) or values[-1] * 1e-3)
+    low = values[0] if heavy[0] else max(values[0] - span, floor)
+    high = values[-1] if heavy[-1] else min(values[-1] + span, ceiling)
     if step:
         low = origin + step * math.ceil((low - origin) / step - 0.01)
         high = origin + step * math.floor((high - origin) / step + 0.01)
         if decimals is not None:
             low, high = round(low, decimals) + 0.0, round(high, decimals) + 0.0
-    return Recording(origin, step, decimals, piles, reaches, float(low), float(high))
+    ends = map(float, (low, high, min(floor, low), max(ceiling, high)))
+    return Recording(origin, step, decimals, piles, reaches, *ends)
 
 
 def _find_step(values: FloatArray, origin: float, n: int) -> tuple[float, int | None]:

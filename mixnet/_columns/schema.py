@@ -1,10 +1,9 @@
-"""Decides each column's kind, and encodes whole tables."""
+"""A table's columns and their kinds; encodes and decodes whole tables."""
 
 from __future__ import annotations
 
-import re
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,16 +11,13 @@ from typing import Any
 import numpy as np
 
 from mixnet._columns.cells import Cells, Storage
-from mixnet._columns.column import Column, Discrete, fit_continuous
-from mixnet._columns.fields import UNSEEN, Field, Levels, Numbers, SetAside, check_finite
+from mixnet._columns.fields import UNSEEN, Field, Levels, Numbers, SetAside
 from mixnet._columns.frames import Frame, Library, build_frame
 from mixnet._types import FloatArray
 from mixnet._value import Value
 
-MAX_COLUMNS = 1_000
+MAX_COLUMNS = 2_000
 MAX_LEVELS = 10_000
-_FEW_INTEGERS = 12
-_NAMED_LIKE_AN_ID = re.compile(r"(?i:(^|[\W_])(id|index|idx|key|uid)$|^unnamed: ?0$)|[a-z](Id|ID)$")
 
 
 @dataclass(frozen=True)
@@ -66,8 +62,12 @@ class Schema(Value):
                     f"features as input: the columns {some(self.labels)}."
                 )
             return list(frame.columns)
+        for field in self.fields:
+            if isinstance(field, SetAside) and field.kind == "ignored" and field.label not in given:
+                given[field.label] = field.blank(len(frame))
+        known = set(self.labels)
         absent = [label for label in self.labels if label not in given]
-        extra = [label for label in given if label not in self.labels]
+        extra = [label for label in given if label not in known]
         if absent or extra:
             problems = [f"lacks the columns {some(absent)}"] if absent else []
             problems += (
@@ -105,17 +105,6 @@ class Schema(Value):
             found[cells.label] = Cells(cells.label, Storage("float64"), values, np.isnan(values))
         return build_frame(replace(like, columns=[found[label] for label in like.labels]))
 
-    def fit_columns(self, values: FloatArray, weights: FloatArray | None) -> tuple[Column, ...]:
-        def fit(field: Levels | Numbers, x: FloatArray) -> Column:
-            if isinstance(field, Levels):
-                return Discrete(len(field.levels))
-            present = ~np.isnan(x) if np.isnan(x).any() else slice(None)  # which copies nothing
-            return fit_continuous(
-                x[present], None if weights is None else weights[present], field.limits
-            )
-
-        return tuple(map(fit, self.modelled, values))
-
 
 def _warn_if_retyped(field: Levels, cells: Cells) -> None:
     first = cells.objects()[cells.missing.argmin()]
@@ -130,86 +119,3 @@ def _warn_if_retyped(field: Levels, cells: Cells) -> None:
 def some(labels: Sequence[Hashable]) -> str:
     more = f" and {len(labels) - 12} more" if len(labels) > 12 else ""
     return f"{list(labels[:12])}{more}"
-
-
-def infer_schema(
-    frame: Frame, discrete: Iterable[Hashable], continuous: Iterable[Hashable]
-) -> Schema:
-    if len(frame.columns) > MAX_COLUMNS:
-        raise ValueError(f"the table has {len(frame.columns)} columns; the limit is {MAX_COLUMNS}.")
-    forced: dict[Hashable, str] = {}
-    for kind, labels in (("discrete", discrete), ("continuous", continuous)):
-        for label in labels:
-            if label not in frame.labels:
-                raise ValueError(
-                    f"{kind} names column {label!r}, but the columns are {some(frame.labels)}."
-                )
-            if forced.setdefault(label, kind) != kind:
-                raise ValueError(f"column {label!r} is in both discrete and continuous.")
-    fields = tuple(_infer_field(cells, forced.get(cells.label)) for cells in frame.columns)
-    for field in fields:
-        if field.kind == "identifier":
-            warnings.warn(
-                f"column {field.label!r} looks like identifiers or free text, so it is left out of "
-                "the model. To model it, name it in discrete= or continuous=.",
-                stacklevel=5,
-            )
-    return Schema(frame.library, fields, frame.reading)
-
-
-def _infer_field(cells: Cells, forced: str | None) -> Field:
-    label, storage = cells.label, cells.storage
-    if cells.missing.all():
-        return SetAside(label, storage, "empty")
-    if forced == "continuous" and (cells.levels is not None or cells.values.dtype.kind == "b"):
-        field = Numbers(label, Storage("float64", "object" if storage.native == "object" else ""))
-        values = field.encode(cells)
-        return field if np.nanmin(values) < np.nanmax(values) else _levels(cells, forced)
-    if cells.levels is not None or cells.values.dtype.kind == "b":
-        return _levels(cells, forced)
-    present = cells.values[~cells.missing]
-    if present.dtype.kind in "mM":
-        field = Numbers(label, storage, int(present.min().astype(np.int64)))
-        return (
-            _levels(cells, forced)
-            if forced == "discrete" or present.min() == present.max()
-            else field
-        )
-    check_finite(label, np.where(cells.missing, 0, cells.values))
-    if forced == "discrete" or float(present.max()) - float(present.min()) < 1 / 1e150:
-        return _levels(cells, forced)
-    if forced is None and (present == np.rint(present)).all():
-        distinct, n = len(np.unique(present)), len(present)
-        if distinct <= _FEW_INTEGERS and (2 * distinct <= n or present.max() - 1 == present.min()):
-            return _levels(cells, forced)
-        counter = (
-            n >= 100
-            and present.min() in (0, 1)
-            and int(present.max()) - int(present.min()) == n - 1
-        )
-        named = n >= 20 and isinstance(label, str) and _NAMED_LIKE_AN_ID.search(label)
-        if distinct == n and (named or (counter and present.dtype.kind != "f")):
-            return SetAside(label, storage, "identifier")
-    return Numbers(label, storage)
-
-
-def _levels(cells: Cells, forced: str | None) -> Levels | SetAside:
-    cells = cells.factorised()
-    found = cells.levels or []
-    counts = np.bincount(cells.values[~cells.missing], minlength=len(found))
-    used = np.flatnonzero(counts)
-    # When most rows hold a value that no other row has, most new rows would too.
-    if forced is None and (
-        len(used) > MAX_LEVELS or 2 * (counts == 1).sum() > max(counts.sum(), 38)
-    ):
-        return SetAside(cells.label, cells.storage, "identifier")
-    if len(used) > MAX_LEVELS:
-        raise ValueError(
-            f"column {cells.label!r} has {len(used)} levels; the limit is {MAX_LEVELS}."
-        )
-    levels: list[Any] = [found[code] for code in used]
-    try:
-        levels = sorted(levels)
-    except TypeError:
-        levels.sort(key=lambda level: (type(level).__name__, repr(level)))
-    return Levels(cells.label, cells.storage, tuple(levels))

@@ -17,9 +17,9 @@ from mixnet._compression.rounding import Rounder
 from mixnet._nodes.regression import Regression
 from mixnet._nodes.regression_fit import Effort, fit_regression
 from mixnet._parallel import team
+from mixnet._structure.features import Features
 from mixnet._structure.lesson import Lesson
 from mixnet._structure.order_search import OrderPlanner
-from mixnet._structure.quick_score import QuickScore
 from mixnet._structure.residuals import unexplained
 from mixnet._structure.rules import Plan, Rules
 
@@ -107,9 +107,9 @@ class _Choice:
         best = self._try(_Design(self._within(self.plan.hints), "normal", 2))
         if not self.discrete:
             best = self._better(best, replace(best.design, coordinate="plain"))
-        score, parents = QuickScore.of(self.lesson), best.design.parents
+        score, parents = Features.of(self.lesson), best.design.parents
         more = unexplained(
-            best.regression, score, np.ones(score.n, bool), self.plan.candidates, _PARENTS
+            best.regression, score, self.plan.candidates, _PARENTS
         )
         for wider in ([*parents, *more], [*parents, *more, *self.plan.candidates]):
             best = self._better(best, replace(best.design, parents=self._within(wider)))

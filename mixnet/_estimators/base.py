@@ -16,26 +16,32 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils import Tags
 from tqdm.auto import tqdm
 
-from mixnet._columns.column import Sample
+from mixnet._columns.fields import Levels
 from mixnet._columns.frames import Frame, read_frame
-from mixnet._columns.schema import Schema, infer_schema
+from mixnet._columns.schema import Schema, some
 from mixnet._estimators import options
-from mixnet._estimators.evidence import ask
+from mixnet._estimators.evidence import ask, check_holes
+from mixnet._estimators.facts import list_facts
 from mixnet._estimators.graph_options import graph_rules
 from mixnet._estimators.posterior import Posterior
+from mixnet._estimators.training import encode_training
 from mixnet._inference.holes import cell_terms
 from mixnet._inference.marginals import marginal
 from mixnet._inference.questions import ENOUGH, sample_given
+from mixnet._inference.sampling import ancestral
 from mixnet._learning.learner import Learner, Recipe
 from mixnet._learning.recipes import default_recipe
+from mixnet._learning.records import prepare
 from mixnet._network.network import Network
-from mixnet._parallel import Threads, blocks
+from mixnet._parallel import Threads, blocks, serial_blas
 from mixnet._saving.model_file import SavedModel, write_model
 from mixnet._types import FloatArray
 
 Pairs = Sequence[tuple[Hashable, Hashable]]
+Bounds = Mapping[Any, tuple[Any, Any]]
 
-_MOST_COUNTED_ROWS = 1_000_000
+_FACT_SEED = (0x6D69786E, 0x66616374)  # a table's facts do not depend on random_state
+_MANY_HOLES = 0.02  # as a share of the training cells
 
 
 def _progress_bar(results: Iterator[Any], total: int, stage: str) -> Iterable[Any]:
@@ -61,6 +67,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     _saved_as: str  # its name in a model file
     _default_max_parents = 24
+    _records = True  # whether columns have parts, and facts and holes are learned
     _schema: Schema
     _networks: tuple[Network, ...]
 
@@ -72,6 +79,8 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         time_budget: float | None = 30.0,
         discrete: Sequence[Hashable] | None = None,
         continuous: Sequence[Hashable] | None = None,
+        ignore: Sequence[Hashable] | None = None,
+        bounds: Bounds | None = None,
         edges: Pairs | None = None,
         required_edges: Pairs | None = None,
         forbidden_edges: Pairs | None = None,
@@ -115,16 +124,19 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         progress = (
             _late_progress_bar if self.verbose is None else _progress_bar if self.verbose else None
         )
-        schema, sample = self._encode_training(frame, sample_weight)
+        schema, sample = encode_training(frame, sample_weight, self.get_params(), self._records)
         graph = {
             name: getattr(self, name)
             for name in ("edges", "required_edges", "forbidden_edges", "tiers")
         }
         rules = graph_rules(schema, max_parents, self._default_max_parents, **graph)
         place = None if focus is None else schema.position(focus, "y")
-        rules = replace(rules, focus=place)
+        rules, findings = replace(rules, focus=place), None
+        if self._records:
+            with serial_blas:
+                sample, rules, findings = prepare(sample, rules, np.random.default_rng(_FACT_SEED))
         results = [
-            Learner(choices, rules, n_jobs, progress).learn(sample, int(rng.integers(2**63)))
+            Learner(choices, rules, findings, n_jobs, progress).learn(sample, int(rng.integers(2**63)))
             for choices in recipes
         ]
         if any("time_budget" in notes for _, notes in results):
@@ -137,33 +149,11 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         self._adopt(schema, tuple(network for network, _ in results))
         return self
 
-    def _encode_training(self, frame: Frame, sample_weight: Any) -> tuple[Schema, Sample]:
-        weights = options.row_weights(sample_weight, len(frame))
-        if weights is not None and not (keep := weights > 0).all():
-            columns = [
-                replace(c, values=c.values[keep], missing=c.missing[keep]) for c in frame.columns
-            ]
-            frame, weights = replace(frame, columns=columns, index=None), weights[keep]
-        discrete = options.labels("discrete", self.discrete)
-        schema = infer_schema(frame, discrete, options.labels("continuous", self.continuous))
-        values = schema.encode(frame)
-        if weights is not None:
-            counted = all(field.kind != "continuous" for field in schema.fields)
-            if (
-                counted
-                and (weights == np.rint(weights)).all()
-                and weights.sum() <= _MOST_COUNTED_ROWS
-            ):
-                values, weights = np.repeat(values, weights.astype(np.int64), axis=1), None
-            else:
-                weights = (
-                    None if np.ptp(weights) == 0 else np.maximum(weights / weights.max(), 1e-100)
-                )
-        return schema, Sample(schema.fit_columns(values, weights), values, weights)
-
     def _adopt(self, schema: Schema, networks: tuple[Network, ...]) -> None:
         self._schema, self._networks = schema, networks
         self.kinds_ = {field.label: field.kind for field in schema.fields}
+        self.facts_ = list_facts(schema, networks[0])
+        self._said = set[str]()  # the warnings that are given once
         options.describe_features(self, schema.labels)
 
     def _encode(self, X: Any) -> tuple[Frame, FloatArray]:
@@ -243,10 +233,10 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         """
         self._check_fitted()
         target, rng = self._schema.position(column, "query"), options.generator(random_state)
-        question = ask(self._schema, self._networks[0].columns, given, do)
+        question = ask(self._schema, self._networks[0], given, do)
         if not np.isnan(question.row[target]):
             raise ValueError(f"column {column!r} is asked about, but its value is already given.")
-        found = marginal(self._networks, question, target, rng)
+        found = marginal([n.with_holes for n in self._networks], question, target, rng)
         _warn_if_poor(found.effective, ENOUGH)
         return Posterior(self._schema.modelled[target], found)
 
@@ -256,31 +246,62 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         *,
         given: Mapping[Any, Any] | None = None,
         do: Mapping[Any, Any] | None = None,
+        holes: bool | None = None,
         random_state: options.RandomState = None,
     ) -> Any:
-        """Synthetic rows, in the kind of table that `fit` had. See `query` for the evidence."""
+        """Synthetic rows, in the kind of table that `fit` had. See `query` for the evidence.
+
+        With `holes=True`, cells are missing where real rows would have them missing.
+        """
         self._check_fitted()
         n, rng = options.whole_number("n_samples", n_samples, 0), options.generator(random_state)
-        question = ask(self._schema, self._networks[0].columns, given, do)
+        network = self._networks[0]
+        question = ask(self._schema, network, given, do)
+        self._before_sampling(holes)
         if not (given or do) or n == 0:
-            return self._schema.decode(self._ancestral(n, rng))
-        values, effective = sample_given(self._networks, question, n, rng)
-        _warn_if_poor(effective, max(min(n, ENOUGH), n / 10))
-        return self._schema.decode(values)
+            values = self._ancestral(n, rng)
+        else:
+            values, effective = sample_given([m.with_holes for m in self._networks], question, n, rng)
+            _warn_if_poor(effective, max(min(n, ENOUGH), n / 10))
+        if not holes:  # a cell that is given as missing stays so, unless complete rows are asked for
+            flags = list(network.flags.values())
+            values[flags] = (question.row[flags, None] == 1) & (holes is None)
+        return self._schema.decode(network.recorded(values))
+
+    def _before_sampling(self, holes: bool | None) -> None:
+        if not isinstance(holes, bool | np.bool_ | None):
+            raise ValueError(f"holes must be True, False or None, not {holes!r}.")
+        if holes:
+            check_holes(self._networks[0], "holes=True")
+        found, messages = self._networks[0].holes, []
+        if holes is None and found and found.share >= _MANY_HOLES:
+            messages.append(
+                f"{found.share:.0%} of the training cells were missing, but these rows are "
+                "complete. Pass holes=True for rows like the real ones, or holes=False to say that "
+                "complete rows are wanted."
+            )
+        if personal := [f.label for f in self._schema.fields if isinstance(f, Levels) and f.personal]:
+            messages.append(
+                f"the columns {some(personal)} look like ids or names, and samples repeat their "
+                "real values. To leave a column out, fit with it in ignore=."
+            )
+        for message in set(messages) - self._said:
+            self._said.add(message)
+            warnings.warn(message, stacklevel=3)
 
     def _ancestral(self, n: int, rng: np.random.Generator) -> FloatArray:
-        values, parts = np.empty((len(self._schema.modelled), n)), self._chunks(n)
+        """Encoded values, and then the flags of their holes."""
+        values, parts = np.empty((len(self._networks[0].with_holes.columns), n)), self._chunks(n)
 
         def draw(task: tuple[slice, np.random.Generator]) -> None:
             chunk, stream = values[:, task[0]], task[1]
             members = stream.integers(len(self._networks), size=chunk.shape[1])
             for member, network in enumerate(self._networks):
-                drawn = np.full((len(chunk), np.count_nonzero(members == member)), np.nan)
-                network.complete(drawn, stream.random(drawn.shape))
-                chunk[:, members == member] = drawn
+                chunk[:, members == member] = ancestral(network, int((members == member).sum()), stream)
 
+        streams = np.random.default_rng(rng.integers(2**63, size=2)).spawn(len(parts))
         with Threads(options.jobs(self.n_jobs)) as threads:
-            threads.run(draw, list(zip(parts, rng.spawn(len(parts)), strict=True)))
+            threads.run(draw, list(zip(parts, streams, strict=True)))
         return values
 
     def save(self, path: str | os.PathLike[str]) -> None:

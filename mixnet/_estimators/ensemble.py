@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 
 from mixnet._columns.schema import Schema
-from mixnet._estimators.base import Pairs, TableModel
+from mixnet._estimators.base import Bounds, Pairs, TableModel
 from mixnet._estimators.mix_net import MixNet
 from mixnet._estimators.options import RandomState, keep, whole_number
 from mixnet._learning.learner import Recipe
@@ -34,6 +34,8 @@ class MixNetEnsemble(TableModel):
         time_budget: float | None = 30.0,
         discrete: Sequence[Hashable] | None = None,
         continuous: Sequence[Hashable] | None = None,
+        ignore: Sequence[Hashable] | None = None,
+        bounds: Bounds | None = None,
         edges: Pairs | None = None,
         required_edges: Pairs | None = None,
         forbidden_edges: Pairs | None = None,

@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from datetime import UTC
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from mixnet._columns.cells import Cells, boxed, from_array
-from mixnet._columns.column import Continuous
+from mixnet._columns.column import Continuous, Rows
 from mixnet._columns.fields import Levels, Numbers, SetAside
 from mixnet._columns.frames import Frame, build_frame, read_frame
 from mixnet._columns.zones import find_zone
 from mixnet._estimators import options
+from mixnet._estimators.base import Bounds, Pairs
 from mixnet._estimators.task import DRAWS, Task, typical
+from mixnet._facts.formulas import Formula
+from mixnet._facts.lookups import Lookup
+from mixnet._inference.holes import without_unseen
 from mixnet._inference.row_random import RowRandom
-from mixnet._types import FloatArray
+from mixnet._network.network import Network
+from mixnet._nodes.piled import confined
+from mixnet._types import BoolArray, FloatArray
 
 
 class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: ignore[misc]
     """Fills each missing cell from its distribution given the rest of its row.
 
-    Observed cells are never changed. Columns that the network sets aside keep their holes.
+    Observed cells are never changed. Columns that the network sets aside keep their holes,
+    but `fill_empty` is a value to put in those that had no value at all in training.
     With `n_networks` above 1 the model is an ensemble; the other options are `MixNet`'s.
 
     Attributes
@@ -33,6 +42,26 @@ class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: igno
 
     _saved_as = "MixNetImputer"
 
+    def __init__(
+        self,
+        *,
+        fill_empty: Any = None,
+        n_networks: int = 1,
+        max_parents: int | None = None,
+        discrete: Sequence[Hashable] | None = None,
+        continuous: Sequence[Hashable] | None = None,
+        ignore: Sequence[Hashable] | None = None,
+        bounds: Bounds | None = None,
+        edges: Pairs | None = None,
+        required_edges: Pairs | None = None,
+        forbidden_edges: Pairs | None = None,
+        tiers: Sequence[Sequence[Hashable]] | None = None,
+        n_jobs: int | None = None,
+        random_state: options.RandomState = None,
+        verbose: bool | None = None,
+    ) -> None:
+        options.keep(self, locals())
+
     def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
         self._adopt(self._unfitted()._fit(read_frame(X), sample_weight))
         return self
@@ -40,7 +69,8 @@ class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: igno
     def transform(self, X: Any) -> Any:
         """X with the mean in each continuous hole, and the likeliest level in each discrete one."""
         frame, values = self._encode(X)
-        rows = np.flatnonzero(np.isnan(values).any(0))
+        holes = np.isnan(values)
+        rows = np.flatnonzero(holes.any(0))
         arities = [len(f.levels) if isinstance(f, Levels) else 0 for f in self._inputs.modelled]
 
         def fill(part: slice) -> FloatArray:
@@ -54,6 +84,7 @@ class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: igno
             for j, (field, column) in enumerate(zip(self._inputs.modelled, columns, strict=True)):
                 if isinstance(column, Continuous) and isinstance(field, Numbers) and field.is_time:
                     values[j, rows] = column.recording.snap(values[j, rows])  # a day stays a day
+            _settle(self.network_._networks[0], values, holes)
         return self._filled(frame, values)
 
     def sample(
@@ -80,9 +111,32 @@ class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: igno
             if not isinstance(field, SetAside):
                 fills = next(rows)[cells.missing]
                 cells = _with_fills(cells, field, fills) if len(fills) else cells
+            elif field.kind == "empty" and self.fill_empty is not None and cells.missing.any():
+                filler = np.where(cells.missing, boxed([self.fill_empty]), cells.objects())
+                numbers = cells.levels is None and cells.values.dtype.kind == "f" and isinstance(self.fill_empty, Real)
+                cells = from_array(cells.label, *((filler.astype(cells.values.dtype), cells.storage.native) if numbers else (filler,)))
             filled[cells.label] = cells
         # scikit-learn names the output's columns in the order that fit saw them.
-        return build_frame(replace(frame, columns=list(filled.values())))
+        given = set(frame.labels)  # an ignored column may have been left out
+        return build_frame(replace(frame, columns=[c for label, c in filled.items() if label in given]))
+
+    def _state(self) -> dict[str, Any]:
+        return {"output": getattr(self, "_sklearn_output_config", {}).get("transform")}
+
+    def _restore_state(self, state: dict[str, Any]) -> None:
+        self.set_output(transform=state.get("output"))
+
+
+def _settle(network: Network, values: FloatArray, holes: BoolArray) -> None:
+    """The likeliest city need not lie in the likeliest country, so exact fills are worked out."""
+    rows = Rows(network.columns, without_unseen(network, values)[0])
+    for node in network.nodes:
+        for fact in getattr(node, "facts", ()):
+            if isinstance(fact, Lookup | Formula) and fact.child == node.child and fact.share == 1:
+                index = np.flatnonzero(holes[node.child] & fact.broken(rows) & ~np.isnan(rows.values[list(node.parents)]).any(0))
+                drawn = confined(node.law(rows.some(index))).draw(np.full(len(index), 0.5))
+                values[node.child, index] = drawn
+                rows.assign(node.child, index, drawn)
 
 
 def _with_fills(cells: Cells, field: Levels | Numbers, fills: FloatArray) -> Cells:

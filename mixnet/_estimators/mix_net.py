@@ -12,6 +12,7 @@ from sklearn import get_config
 from mixnet._columns.schema import Schema
 from mixnet._estimators.base import TableModel
 from mixnet._network.network import Network
+from mixnet._text import printable
 
 
 class MixNet(TableModel):
@@ -27,6 +28,10 @@ class MixNet(TableModel):
         The most seconds spent searching for any one mixture. If it binds, `fit` warns.
     discrete, continuous : list of labels, optional
         Columns whose inferred kind to override.
+    ignore : list of labels, optional
+        Columns to leave out of the model.
+    bounds : dict, optional
+        For a column, the (low, high) that its values can never pass. None leaves an end open.
     edges : list of (parent, child), optional
         The whole graph. Only the parameters are then learned.
     required_edges, forbidden_edges : list of (parent, child), optional
@@ -44,8 +49,10 @@ class MixNet(TableModel):
     edges_ : list of (parent, child)
     edge_strengths_ : dict
         For each edge, the nats a row that the parent adds to the child's other parents.
+    facts_ : list
+        The exact relations found. Each has `columns`, `share`, and a plain `str`.
     kinds_ : dict
-        Each column's kind: "continuous", "discrete", "constant", "empty" or "identifier".
+        Each column's kind: "continuous", "discrete", "constant", "empty", "identifier" or "ignored".
     """
 
     _saved_as = "MixNet"
@@ -91,9 +98,9 @@ class MixNet(TableModel):
             parents[child].append(parent)
         order = [self._schema.modelled[node.child].label for node in self._networks[0].nodes]
         return [
-            f"{label} ({self.kinds_[label]})"
+            f"{printable(label)} ({self.kinds_[label]})"
             + " <- " * bool(parents[label])
-            + ", ".join(map(str, parents[label]))
+            + ", ".join(map(printable, parents[label]))
             for label in dict.fromkeys([*order, *self.kinds_])
         ]
 
@@ -104,7 +111,10 @@ class MixNet(TableModel):
         families = [textwrap.shorten(line, 96, placeholder=" ...") for line in self._families()]
         shown = families if len(families) <= 30 else [*families[:29], "..."]
         title = f"{call} fitted to {len(self.kinds_)} columns, with {len(self.edges_)} edges:"
-        return "\n  ".join([title, *shown])
+        facts = [textwrap.shorten(str(fact), 96, placeholder=" ...") for fact in self.facts_]
+        facts = facts if len(facts) <= 20 else [*facts[:19], "..."]
+        parts = [[title, *shown], ["Facts:", *facts]][: 1 + bool(facts)]
+        return "\n".join("\n  ".join(part) for part in parts)
 
     def _repr_html_(self) -> str | None:
         """The graph, for notebooks. None tells them to show the text."""
@@ -118,10 +128,5 @@ class MixNet(TableModel):
 
 
 def _escaped(label: Hashable) -> str:
-    return (
-        str(label)
-        .replace("\\", "\\\\")
-        .replace('"', '\\"')
-        .replace("&", "&amp;")
-        .replace("\n", "\\n")
-    )
+    lines = (printable(line).replace("\\", "\\\\") for line in str(label).split("\n"))
+    return "\\n".join(lines).replace('"', '\\"').replace("&", "&amp;")

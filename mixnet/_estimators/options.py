@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -111,6 +111,8 @@ def savable(chosen: dict[str, Any]) -> dict[str, Any]:
     def simple(value: Any) -> Any:
         if isinstance(value, np.random.Generator | np.random.RandomState):
             return None
+        if isinstance(value, Mapping):
+            return {key: simple(item) for key, item in value.items()}
         if isinstance(value, str | bytes) or not isinstance(value, Iterable):
             return value
         return (tuple if isinstance(value, tuple) else list)(map(simple, value))

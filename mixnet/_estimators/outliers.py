@@ -9,11 +9,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from sklearn.base import OutlierMixin
 
+from mixnet._columns.column import Rows
 from mixnet._columns.fields import Levels
 from mixnet._columns.frames import read_frame
 from mixnet._estimators import options
+from mixnet._estimators.base import Bounds, Pairs
 from mixnet._estimators.task import DRAWS, Task, typical
+from mixnet._inference.holes import without_unseen
 from mixnet._inference.row_random import RowRandom
+from mixnet._nodes.held import Number
 from mixnet._types import FloatArray, IndexArray
 
 _RESCORED = 16  # draws of a cell whose rows are scored
@@ -48,6 +52,12 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
         max_parents: int | None = None,
         discrete: Sequence[Hashable] | None = None,
         continuous: Sequence[Hashable] | None = None,
+        ignore: Sequence[Hashable] | None = None,
+        bounds: Bounds | None = None,
+        edges: Pairs | None = None,
+        required_edges: Pairs | None = None,
+        forbidden_edges: Pairs | None = None,
+        tiers: Sequence[Sequence[Hashable]] | None = None,
         n_jobs: int | None = None,
         random_state: options.RandomState = None,
         verbose: bool | None = None,
@@ -58,10 +68,12 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
         if not isinstance(self.contamination, Real) or not 0 < float(self.contamination) <= 0.5:
             raise ValueError(f"contamination must be in (0, 0.5], not {self.contamination!r}.")
         self._adopt(self._unfitted()._fit(read_frame(X), sample_weight))
-        terms = self.network_._terms(self._encode(X)[1])
+        values = self._encode(X)[1]
+        terms, widths = self.network_._terms(values), self._pile_widths(values)
         weights = options.row_weights(sample_weight, terms.shape[1])
-        self._usual = np.array([_quantile(column, 0.5, weights) for column in terms])
-        self.offset_ = _quantile(self._shortfall(terms), float(self.contamination), weights)
+        ordinary = np.where(np.isnan(widths), terms, np.nan)
+        self._usual = np.array([_quantile(column, 0.5, weights) for column in ordinary])
+        self.offset_ = _quantile(self._shortfall(terms, widths), float(self.contamination), weights)
         return self
 
     def score_samples(self, X: Any) -> FloatArray:
@@ -71,10 +83,23 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
         adds the difference. So ordinary cells cannot hide an odd one, and a hole adds nothing.
         """
         _, values = self._encode(X)
-        return self._shortfall(self.network_._terms(values))
+        return self._shortfall(self.network_._terms(values), self._pile_widths(values))
 
-    def _shortfall(self, terms: FloatArray) -> FloatArray:
-        return sum(np.fmin(terms - self._usual[:, None], 0), np.zeros(terms.shape[1]))
+    def _pile_widths(self, values: FloatArray) -> FloatArray:
+        """The width of the interval of each cell that is in a state, and NaN for the others."""
+        network = self.network_._networks[0]
+        rows, widths = Rows(network.columns, without_unseen(network, values)[0]), np.full(values.shape, np.nan)
+        for node in network.nodes:
+            if isinstance(node, Number) and node.state:
+                reach = rows.continuous(node.child).recording.interval(rows.column(node.child))[1]
+                assert reach is not None
+                widths[node.child] = np.where(node.piled(rows), 2 * reach, np.nan)
+        return widths
+
+    def _shortfall(self, terms: FloatArray, widths: FloatArray) -> FloatArray:
+        """A pile's density says only how narrow it is, so it is judged by its probability."""
+        gains = np.where(np.isnan(widths), terms - self._usual[:, None], terms + np.log(2 * widths))
+        return sum(np.fmin(gains, 0), np.zeros(terms.shape[1]))
 
     def decision_function(self, X: Any) -> FloatArray:
         """Negative for an outlier."""
@@ -136,6 +161,8 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
 
 def _quantile(values: FloatArray, share: float, weights: FloatArray | None) -> float:
     known = ~np.isnan(values)
+    if not known.any():
+        return 0.0
     if weights is None:
         return float(np.quantile(values[known], share))
     return float(np.quantile(values[known], share, method="inverted_cdf", weights=weights[known]))

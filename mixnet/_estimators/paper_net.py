@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 
 from mixnet._columns.schema import MAX_COLUMNS
-from mixnet._estimators.base import Pairs
+from mixnet._estimators.base import Bounds, Pairs
 from mixnet._estimators.mix_net import MixNet
 from mixnet._estimators.options import RandomState, keep
 from mixnet._learning.learner import Recipe
@@ -17,6 +17,7 @@ class PaperNet(MixNet):
 
     _saved_as = "PaperNet"
     _default_max_parents = MAX_COLUMNS
+    _records = False
 
     def __init__(
         self,
@@ -27,6 +28,8 @@ class PaperNet(MixNet):
         time_budget: float | None = 30.0,
         discrete: Sequence[Hashable] | None = None,
         continuous: Sequence[Hashable] | None = None,
+        ignore: Sequence[Hashable] | None = None,
+        bounds: Bounds | None = None,
         edges: Pairs | None = None,
         required_edges: Pairs | None = None,
         forbidden_edges: Pairs | None = None,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mixnet._columns.cells import boxed, from_array
-from mixnet._columns.fields import Levels, Numbers
+from mixnet._columns.fields import MISSPELLED, Levels, Numbers
 from mixnet._inference.marginals import Marginal
 from mixnet._types import FloatArray
 
@@ -56,7 +56,7 @@ class Posterior:
         return np.array(self._field.levels, np.float64)[self._found.points.astype(np.int64)]
 
     def _in_units(self, values: Any) -> Any:
-        if isinstance(self._field, Numbers) and self._field.is_time:
+        if isinstance(self._field, Numbers) and (self._field.is_time or self._field.spelled):
             return self._field.decode(np.ravel(values)).values.reshape(np.shape(values))[()]
         return float(values) if np.ndim(values) == 0 else values
 
@@ -92,7 +92,7 @@ class Posterior:
             self.column, boxed(array.flat) if array.dtype.kind == "U" else array.ravel()
         )
         values = self._field.encode(cells)
-        density, known = np.full(len(values), np.nan), ~np.isnan(values)
+        density, known = np.where(values == MISSPELLED, 0, np.nan), values > MISSPELLED
         if known.any():
             density[known] = self._found.density(values[known])
         return float(density[0]) if array.ndim == 0 else density.reshape(array.shape)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,7 +14,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from mixnet._columns.cells import Cells, boxed, from_array
-from mixnet._columns.column import Continuous, Rows
+from mixnet._columns.column import Continuous, Rows, View
 from mixnet._columns.fields import Levels
 from mixnet._columns.frames import Frame, read_frame
 from mixnet._estimators import options
@@ -22,7 +23,7 @@ from mixnet._estimators.task import DRAWS, Task
 from mixnet._inference.holes import cell_terms, draw_holes, without_unseen
 from mixnet._inference.row_random import RowRandom
 from mixnet._network.network import Network
-from mixnet._nodes.laws import Categorical
+from mixnet._nodes.laws import Categorical, log_probs
 from mixnet._types import FloatArray
 
 
@@ -48,18 +49,43 @@ class _Supervised(Task):
                 f"{len(cells.missing)}."
             )
         if cells.missing.any():
-            raise ValueError(f"y contains NaN or a missing value, in row {cells.missing.argmax()}.")
+            raise ValueError(f"y contains NaN or a missing value, in row {cells.missing.argmax()} (counting from 0).")
         return cells
 
     def _learn(self, frame: Frame, target: Cells, kind: str, sample_weight: Any) -> None:
         named = [*options.labels(kind, getattr(self, kind)), target.label]
-        network = self._unfitted(**{kind: named}, tiers=[frame.labels, [target.label]])
+        network = self._unfitted(**{kind: named}, **self._graph(frame.labels, target.label))
         whole = replace(frame, columns=[*frame.columns, target])
         self._adopt(network._fit(whole, sample_weight, target.label))
+
+    def _graph(self, labels: list[Hashable], target: Hashable) -> dict[str, Any]:
+        """y has no children, but for those that the user's edges or tiers give it."""
+        tiers = [options.labels("each of tiers", tier) for tier in options.listed("tiers", self.tiers)]
+        if self.edges is not None or any(target in tier for tier in tiers):
+            return {}
+        if self.required_edges is None and not tiers:
+            return {"tiers": [labels, [target]]}
+        required = [tuple(options.labels("each of required_edges", edge)) for edge in options.listed("required_edges", self.required_edges)]
+        barred = [(target, label) for label in labels if (target, label) not in required]
+        return {"forbidden_edges": [*options.listed("forbidden_edges", self.forbidden_edges), *barred]}
 
     def _with_target(self, X: Any) -> FloatArray:
         _, values = self._encode(X)
         return np.vstack([values, np.full(values.shape[1], np.nan)])
+
+
+def _with_telling_holes(network: Network, values: FloatArray) -> tuple[Network, FloatArray]:
+    """If some hole depends on the target, which is the last column, the flags are evidence too."""
+    target = len(values) - 1
+    telling = [n for n in (network.holes.nodes if network.holes else ()) if target in n.parents]
+    if not telling:
+        return network, values
+    wanted = {j for node in telling for j in (node.child, *node.parents)}
+    flags = [
+        np.isnan(values[j]) if flag in wanted else np.full(values.shape[1], np.nan)
+        for j, flag in network.flags.items()
+    ]
+    return network.with_holes, np.vstack([values, flags])
 
 
 class MixNetClassifier(ClassifierMixin, _Supervised):  # type: ignore[misc]
@@ -125,14 +151,21 @@ class MixNetClassifier(ClassifierMixin, _Supervised):  # type: ignore[misc]
 
 
 def _class_probabilities(network: Network, values: FloatArray) -> FloatArray:
+    target = len(values) - 1
+    network, values = _with_telling_holes(network, values)
     values, _ = without_unseen(network, values)
-    rows, target = Rows(network.columns, values), len(values) - 1
-    node = next(node for node in network.nodes if node.child == target)
-    arity, known = rows.arity(target), ~np.isnan(values[list(node.parents)]).any(0)
-    logits = np.empty((len(rows), arity))
-    law = node.law(rows.some(np.flatnonzero(known)))
+    rows, arity = Rows(network.columns, values), network.columns[target].arity  # type: ignore[union-attr]
+    own = next(node for node in network.nodes if node.child == target)
+    children = [node for node in network.nodes if target in node.parents]
+    blanket = {j for node in (own, *children) for j in (node.child, *node.parents)} - {target}
+    known = ~np.isnan(values[list(blanket)]).any(0)
+    logits, index = np.empty((len(rows), arity)), np.flatnonzero(known)
+    law = own.law(rows.some(index))
     assert isinstance(law, Categorical)
     logits[known] = law.logits
+    each = View(rows, np.repeat(index, arity), {target: np.tile(np.arange(arity) + 0.0, len(index))})
+    for node in children:
+        logits[known] += log_probs(node, each).reshape(-1, arity)
     if not known.all():  # each class's evidence, from the same particles
         cases = np.repeat(values[:, ~known], arity, axis=1)
         cases[target] = np.arange(cases.shape[1]) % arity
@@ -203,12 +236,11 @@ def _target_draws(model: TableModel, values: FloatArray, draws: int, spread: boo
         return np.full((values.shape[1], 1), field.levels[0], np.float64)
     assert isinstance(column, Continuous)
     random = RowRandom.from_content(values)
-    y = np.hstack(
-        [draw_holes(network, values, draws, random)[0][-1] for network in model._networks]
-    )
+    asked = (_with_telling_holes(network, values) for network in model._networks)
+    y = np.hstack([draw_holes(*each, draws, random)[0][len(values) - 1] for each in asked])
     if spread:  # quantiles that could only fall on the steps would cover more than they claim
         offsets = random.stream(5).uniform(y.shape[1]) - 0.5
         y = np.clip(
-            y + column.recording.step * offsets, column.recording.low, column.recording.high
+            y + column.recording.step * offsets, column.recording.floor, column.recording.ceiling
         )
     return y

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from mixnet._columns.frames import Frame, read_frame
 from mixnet._columns.schema import Schema
 from mixnet._estimators import options
-from mixnet._estimators.base import TableModel
+from mixnet._estimators.base import Bounds, Pairs, TableModel
 from mixnet._estimators.ensemble import MixNetEnsemble
 from mixnet._estimators.mix_net import MixNet
 from mixnet._inference.holes import draw_holes
@@ -39,6 +39,12 @@ class Task(BaseEstimator):  # type: ignore[misc]
         max_parents: int | None = None,
         discrete: Sequence[Hashable] | None = None,
         continuous: Sequence[Hashable] | None = None,
+        ignore: Sequence[Hashable] | None = None,
+        bounds: Bounds | None = None,
+        edges: Pairs | None = None,
+        required_edges: Pairs | None = None,
+        forbidden_edges: Pairs | None = None,
+        tiers: Sequence[Sequence[Hashable]] | None = None,
         n_jobs: int | None = None,
         random_state: options.RandomState = None,
         verbose: bool | None = None,

@@ -8,14 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from mixnet._columns.column import Continuous, Rows
-from mixnet._columns.fields import UNSEEN
+from mixnet._columns.fields import MISSPELLED, UNSEEN
 from mixnet._inference.particles import Particles, batches, sample_particles
 from mixnet._inference.row_random import RowRandom
 from mixnet._inference.unknowns import find_unknowns
 from mixnet._network.network import Network
+from mixnet._nodes.piled import confined
 from mixnet._types import BoolArray, FloatArray, IndexArray
 
 PARTICLES = 256
+_MISSPELLED_SCORE = -25.0
 _POOR = 24  # effective samples under which a row is tried again
 _RETRY_FACTOR = 8
 _RETRY_HOLES = 12  # with more, the extra particles do not help
@@ -24,7 +26,7 @@ _RETRY_HOLES = 12  # with more, the extra particles do not help
 def without_unseen(network: Network, values: FloatArray) -> tuple[FloatArray, BoolArray]:
     """Turn the levels that training never saw into holes, and say where they were."""
     discrete = np.array([not isinstance(column, Continuous) for column in network.columns], bool)
-    unseen = discrete[:, None] & (values == UNSEEN)
+    unseen = values == np.where(discrete, UNSEEN, MISSPELLED)[:, None]
     return np.where(unseen, np.nan, values), unseen
 
 
@@ -42,7 +44,7 @@ def _weighed(
             index = rows[part]
             shifts = None if random is None else random.take(index)
             particles = sample_particles(
-                network, values[:, index], unknowns.take(part), need, shifts, {}
+                network, values[:, index], unknowns.take(part), need, shifts, {}, bool(random)
             )
             poor[part] &= particles.effective_samples().min(0, initial=np.inf) < _POOR
             yield index, particles
@@ -51,6 +53,7 @@ def _weighed(
 
 def cell_terms(network: Network, values: FloatArray) -> FloatArray:
     """Each cell's share of its row's log density, with the holes integrated out; 0 for a hole."""
+    misspelled = values == MISSPELLED
     values, unseen = without_unseen(network, values)
     complete = ~np.isnan(values).any(0)
     if complete.all():
@@ -61,7 +64,8 @@ def cell_terms(network: Network, values: FloatArray) -> FloatArray:
     for index, particles in _weighed(network, values[:, rows], counts, None):
         terms[:, rows[index]] = particles.terms
     # Ten times rarer than a level that was seen once.
-    return np.where(unseen, math.log(0.1 / (network.n_rows + 1)), terms)
+    terms[unseen] = math.log(0.1 / (network.n_rows + 1))
+    return np.where(misspelled, _MISSPELLED_SCORE, terms)
 
 
 def draw_holes(
@@ -89,15 +93,13 @@ def draw_the_rest(
     draws, holes = drawn.shape[2], np.isnan(values)
     base, rows = Rows(network.columns, values), Rows(network.columns, drawn.reshape(len(drawn), -1))
     for node in network.nodes:
-        j, column = node.child, network.columns[node.child]
+        j = node.child
         empty, varies = np.isnan(drawn[j, :, 0]), holes[list(node.parents)].any(0)
         if len(index := np.flatnonzero(empty & ~varies)):  # one law serves all of a row's draws
-            law = node.law(base.some(index)).take(np.repeat(np.arange(len(index)), draws))
+            law = confined(node.law(base.some(index))).take(np.repeat(np.arange(len(index)), draws))
             uniform = random.take(index).stream(2, j).stratified(draws)
             drawn[j, index] = law.draw(uniform.ravel()).reshape(-1, draws)
         if len(index := np.flatnonzero(empty & varies)):
-            law = node.law(rows.some((index[:, None] * draws + np.arange(draws)).ravel()))
+            law = confined(node.law(rows.some((index[:, None] * draws + np.arange(draws)).ravel())))
             uniform = random.take(index).stream(2, j).stratified(draws)
             drawn[j, index] = law.draw(uniform.ravel()).reshape(-1, draws)
-        if isinstance(column, Continuous):
-            drawn[j, holes[j]] = column.recording.confine(drawn[j, holes[j]])

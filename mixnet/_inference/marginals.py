@@ -50,14 +50,28 @@ def _marginal(answer: Answer, target: int) -> Marginal:
     column = answer.network.columns[target]
     joint = _Joint(answer, target)
     log_total, effective = answer.group_evidence(target), group.effective
-    if isinstance(column, Continuous) and joint.exact:
+    if isinstance(column, Continuous) and joint.exact and _smooth(column, points, weights):
         points, log_masses = _quadrature(joint, column, points, weights)
         weights = np.exp(log_masses - log_masses.max())
         log_total, effective = log_masses.max() + math.log(weights.sum()), math.inf
-    points = answer.confined(target, points)
     return Marginal(
         points, weights / weights.sum(), effective, lambda x: np.exp(joint(x) - log_total)
     )
+
+
+def _smooth(column: Continuous, points: FloatArray, weights: FloatArray) -> bool:
+    """Whether a few thousand cells can follow the density: it has no weekly comb and no spike."""
+    if column.calendar and column.calendar.week.size:
+        return False
+    free = np.ones(len(points), bool) if column.recording.step else ~np.isin(points, column.recording.piles)
+    spikes = _heavy(column.plain(points[free]).round(8), weights[free])
+    return bool(column.recording.step) or not len(spikes)
+
+
+def _heavy(points: FloatArray, weights: FloatArray) -> FloatArray:
+    """The values that several particles share, and that weigh something."""
+    values, places, counts = np.unique(points, return_inverse=True, return_counts=True)
+    return values[(counts > 1) & (np.bincount(places, weights) > 1e-3)]
 
 
 class _Joint:
@@ -68,6 +82,8 @@ class _Joint:
         self.members = answer.unknowns.group[:, 0] == answer.unknowns.group[target, 0]
         self.restrictions = dict(self.question.restrictions)
         self.own = self.restrictions.pop(target, None)
+        if self.own is None:
+            self.network = self.network.confining(target)
         row = self.question.row.copy()
         row[target] = 0
         self.unknowns = self.question.unknowns(self.network, row[:, None]).only(self.members)
@@ -91,8 +107,9 @@ def _quadrature(
     """The midpoint rule, on cells that follow the samples and are cut finer where the mass is."""
     recording, order = column.recording, np.argsort(points)
     heavy = np.interp(np.linspace(0, 1, 200), np.cumsum(weights[order]), points[order])
-    ends = [joint.own.low, joint.own.high] if isinstance(joint.own, Range) else []
+    ends = [float(joint.own.low), float(joint.own.high)] if isinstance(joint.own, Range) else []
     coarse = column.normal.inverse(np.linspace(-8, 8, 321))
+    ends += [recording.low, recording.high, *column.states, *_heavy(points, weights)]
     fixed = np.concatenate([coarse, recording.piles, [end for end in ends if math.isfinite(end)]])
     edges = np.concatenate([fixed, heavy, points[order[::64]]])
     for last in (False, False, True):

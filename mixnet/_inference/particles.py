@@ -10,23 +10,25 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy.stats import qmc
 
 from mixnet._columns.column import Rows
 from mixnet._core import nodes
+from mixnet._inference.even_points import even_points
+from mixnet._inference.inversion import left_open
 from mixnet._inference.row_random import RowRandom
 from mixnet._inference.unknowns import Unknowns
 from mixnet._network.guide import Proposer
 from mixnet._network.network import Network
-from mixnet._nodes.laws import Node, log_probs
-from mixnet._nodes.restrictions import NEVER, Restriction, draw_within
+from mixnet._nodes.laws import NEVER, Node, log_probs
+from mixnet._nodes.piled import Safe, confined
+from mixnet._nodes.restrictions import Restriction, draw_within, log_weight
 from mixnet._parallel import checkpoint
 from mixnet._types import FloatArray, IndexArray
 
 _NODE_SHARE = 0.375  # of the draws
+_TIE_SHARE = 0.875
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,6 @@ class Particles:
         )
 
 
-@lru_cache(8)
-def _even_points(dimensions: int, count: int) -> FloatArray:
-    return np.ascontiguousarray(qmc.Sobol(dimensions, seed=0).random(count).T)
-
-
 class _Sampler:
     def __init__(
         self,
@@ -81,8 +78,9 @@ class _Sampler:
         count: int,
         random: RowRandom | None,
         restrictions: Mapping[int, Restriction],
+        confine: bool,
     ) -> None:
-        self.unknowns, self.count = unknowns, count
+        self.network, self.unknowns, self.count, self.confine = network, unknowns, count, confine
         self.random, self.restrictions = random, restrictions
         self.base = Rows(network.columns, values)
         self.rows = Rows(network.columns, np.repeat(values, count, axis=1))
@@ -126,22 +124,37 @@ class _Sampler:
     def _draw(self, node: Node, index: IndexArray) -> FloatArray:
         """Draw the cell, and return log(node's probability / proposal's probability)."""
         j, flat = node.child, self._flat(index)
-        uniform = _even_points(len(self.terms), self.count)[self.drawn[index]]
+        uniform = even_points(len(self.terms), self.count)[self.drawn[index]]
         if self.random is not None:
             uniform = (uniform + self.random.take(index).stream(3, j).uniform(1)) % 1
         self.drawn[index] += 1
-        own, guided = node.law(self.rows.some(flat)), self.proposer.law(j, index)
+        rows, restriction, uniform = self.rows.some(flat), self.restrictions.get(j), uniform.ravel()
+        own, guided = node.law(rows), self.proposer.law(j, index)
+        if restriction is None and (self.confine or isinstance(own, Safe)):
+            own = confined(own)
+        # Where a fact ties the cell to later evidence, most draws keep to what that leaves open.
+        if tie := left_open(self.network, j, rows, self.restrictions):
+            tie_mass = tie.log_weight(own, uniform)
+            tie_share = np.where((tie_mass > NEVER / 2) & (tie_mass < -0.1), _TIE_SHARE, 0)
+            tied, forced = uniform < tie_share, tie.draw(own, uniform / _TIE_SHARE % 1)
+            uniform = np.maximum(uniform - tie_share, 0) / (1 - tie_share)
         # The first part of the unit interval goes to the node, and the rest to the guide.
-        place, restriction = uniform.ravel() - _NODE_SHARE, self.restrictions.get(j)
+        place = uniform - _NODE_SHARE
         rest = np.where(place < 0, place / _NODE_SHARE + 1, place / (1 - _NODE_SHARE))
-        first, own_mass = draw_within(own, restriction, rest)
-        second, guided_mass = draw_within(guided, restriction, rest)
+        first, second = (draw_within(law, restriction, rest) for law in (own, guided))
         values = np.where(place < 0, first, second)
+        values = np.where(tied, forced, values) if tie else values
         self.proposer.observe(j, index, guided, values)
         self.rows.assign(j, flat, values)
+        own_mass, guided_mass = (log_weight(law, restriction, values) for law in (own, guided))
         ratio = guided.log_prob(values) - guided_mass - own.log_prob(values) + own_mass
         share = _NODE_SHARE + (1 - _NODE_SHARE) * np.exp(np.clip(ratio, -600, 600))
         log_weights: FloatArray = own_mass - np.log(share) - np.maximum(ratio - 600, 0)
+        if tie:
+            extra = np.where((tie_share > 0) & tie.holds(values), math.log(_TIE_SHARE) - tie_mass, NEVER)
+            log_weights = -np.logaddexp(np.log1p(-tie_share) - log_weights, extra)
+            if restriction is not None:
+                log_weights[tied & ~restriction.holds(values)] = NEVER
         return log_weights.reshape(len(index), -1)
 
     def _account(self, j: int, index: IndexArray) -> None:
@@ -165,9 +178,13 @@ def sample_particles(
     count: int,
     random: RowRandom | None,
     restrictions: Mapping[int, Restriction],
+    confine: bool = True,
 ) -> Particles:
-    """`count` is a power of two. `random` shifts the evenly spread points of each row."""
-    sampler = _Sampler(network, values, unknowns, count, random, restrictions)
+    """`count` is a power of two. `random` shifts the evenly spread points of each row.
+
+    Unless they are to `confine` their values, the paper's nodes draw from the whole line.
+    """
+    sampler = _Sampler(network, values, unknowns, count, random, restrictions, confine)
     for node in network.nodes:
         checkpoint()
         sampler.visit(node)

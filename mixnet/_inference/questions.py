@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
 
-from mixnet._columns.column import Continuous
 from mixnet._inference.particles import Particles, sample_particles
 from mixnet._inference.row_random import RowRandom
+from mixnet._inference.sampling import keeping_facts
 from mixnet._inference.tempering import temper
 from mixnet._inference.unknowns import Unknowns, find_unknowns
 from mixnet._network.network import Network
@@ -24,6 +24,7 @@ _PARTICLES = 16_384
 _DEGENERATE = 400  # effective samples under which Gibbs sampling takes over
 ENOUGH = 100  # and under which it tries again patiently, or else the answer warns
 _MOST_ROUNDS = 32
+_LOST = 4.0  # nats
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,8 @@ class Answer:
                 drawn, evidence, mixed = temper(
                     self.network, row, members, restrictions, self._rng, patient
                 )
-                if mixed > effective:
+                # Chains cannot climb to an exact relation, and then find far too little evidence.
+                if mixed > effective and evidence > terms[members].sum() - _LOST:
                     values, effective = drawn, mixed
                     weights = np.full(drawn.shape[1], 1 / drawn.shape[1])
                     terms[members] = evidence / members.sum()
@@ -114,6 +116,11 @@ class Answer:
 
     def draw(self, n: int) -> FloatArray:
         """Whole rows, (columns, n)."""
+        # An intervention may break a fact on purpose, and evidence may break one by itself.
+        facts = () if self.question.interventions else self.network.facts
+        return keeping_facts(self.network, facts, self._draw, n)
+
+    def _draw(self, n: int) -> FloatArray:
         values = np.repeat(self.question.row[:, None], n, axis=1)
         for group in self.groups:
             ends = np.cumsum(group.weights)
@@ -121,19 +128,10 @@ class Answer:
                 ends / ends[-1], (self._rng.permutation(n) + self._rng.random()) / n
             )
             for j in np.flatnonzero(group.cells).tolist():
-                values[j] = self.confined(j, group.values[j, picks])
+                values[j] = group.values[j, picks]
         for part in blocks(n, self.network.chunk_rows):
             self.network.complete(values[:, part], self._rng.random(values[:, part].shape))
         return values
-
-    def confined(self, j: int, values: FloatArray) -> FloatArray:
-        column = self.network.columns[j]
-        if not isinstance(column, Continuous) or j in self.question.restrictions:
-            return values
-        # Evidence may pull a cell beyond the training range, but not to the other sign.
-        r = column.recording
-        low, high = (r.low if r.low >= 0 else -math.inf), (r.high if r.high <= 0 else math.inf)
-        return replace(r, low=low, high=high).confine(values)
 
 
 def member_shares(answers: Sequence[Answer]) -> FloatArray:

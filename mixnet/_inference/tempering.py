@@ -15,8 +15,9 @@ from scipy.special import logsumexp
 
 from mixnet._columns.column import Rows
 from mixnet._network.network import Network
-from mixnet._nodes.laws import Node
-from mixnet._nodes.restrictions import NEVER, Restriction, draw_within
+from mixnet._nodes.laws import NEVER, Law, Node
+from mixnet._nodes.piled import confined
+from mixnet._nodes.restrictions import Restriction, draw_within
 from mixnet._parallel import checkpoint
 from mixnet._types import BoolArray, FloatArray
 
@@ -49,11 +50,13 @@ class _Chains:
         for node in self.nodes:
             self.prior[node.child], self.evidence[node.child] = self._factor(node)
 
+    def _law(self, node: Node) -> Law:
+        law = node.law(self.rows)
+        return confined(law) if node in self.latent and node.child not in self.restrictions else law
+
     def _from_node(self, node: Node) -> FloatArray:
         j = node.child
-        values, _ = draw_within(
-            node.law(self.rows), self.restrictions.get(j), self.rng.random(CHAINS)
-        )
+        values = draw_within(self._law(node), self.restrictions.get(j), self.rng.random(CHAINS))
         if self.rows.arity(j):
             return values
         return self.rows.continuous(j).recording.spread(values, self.rng.random(CHAINS))
@@ -64,13 +67,13 @@ class _Chains:
         self.rows.assign(j, slice(None), recorded)
 
     def _factor(self, node: Node) -> tuple[FloatArray, FloatArray]:
-        law, values = node.law(self.rows), self.rows.column(node.child)
+        law, values = self._law(node), self.rows.column(node.child)
         score, restriction = law.log_prob(values), self.restrictions.get(node.child)
         if node not in self.latent:
             return np.zeros(CHAINS), score
         if restriction is None:
             return score, np.zeros(CHAINS)
-        _, mass = restriction.draw(law, np.full(CHAINS, 0.5))
+        mass = restriction.log_weight(law, values)
         return np.where(restriction.holds(values), score - mass, NEVER), mass
 
     def _try(self, proposals: dict[int, FloatArray], from_node: int | None = None) -> None:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 
+from mixnet._learning.families import Families
 from mixnet._learning.learner import Recipe
 from mixnet._nodes.histogram import HistogramFitter
 from mixnet._nodes.table_fit import MixtureFitter, SearchedMixture, TableFitter, single_gaussian
 from mixnet._structure.greedy import AddInTurn, GreedyPlanner
 from mixnet._structure.importances import BinnedImportances, FittedImportances, ScaledImportances
 from mixnet._structure.order_search import OrderPlanner
-from mixnet._structure.selection import HeldOutChooser
 
 _ALL_ROWS = sys.maxsize
 _PAPER_ROWS = 10_000
@@ -19,7 +19,8 @@ _PAPER_ROWS = 10_000
 
 def default_recipe(max_candidates: int | None, time_budget: float) -> Recipe:
     planner = OrderPlanner(64 if max_candidates is None else max_candidates)
-    return Recipe(planner, HeldOutChooser(time_budget), _ALL_ROWS)
+    draft = Families(time_budget, draft=True)
+    return Recipe(planner, Families(time_budget), _ALL_ROWS, draft)
 
 
 def mix_net_recipe(max_candidates: int, fit_mixture: MixtureFitter) -> Recipe:

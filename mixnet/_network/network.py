@@ -7,9 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mixnet._columns.column import Column, Continuous, Rows
+from mixnet._columns.column import Column, Discrete, Rows
+from mixnet._facts.fact import Fact
 from mixnet._network.guide import Guide
-from mixnet._nodes.laws import Node, log_probs
+from mixnet._nodes.held import ties
+from mixnet._nodes.laws import Law, Node, log_probs
+from mixnet._nodes.piled import confined
 from mixnet._types import Edge, FloatArray, IndexArray
 from mixnet._value import Value
 
@@ -36,6 +39,29 @@ class _Set:
         raise AssertionError("a column that was set is never a hole")
 
 
+@dataclass(frozen=True)
+class _Confined:
+    """A node whose values are scored as they are drawn."""
+
+    node: Node
+    child: int
+    parents: tuple[int, ...]
+    n_parameters: int
+    law_size: int
+
+    def law(self, rows: Rows) -> Law:
+        return confined(self.node.law(rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Holes:
+    """P(holes | values). Flag i is a further column, which is 1 where `columns[i]` is missing."""
+
+    columns: tuple[int, ...]
+    nodes: tuple[Node, ...]
+    share: float  # of the training cells that were missing
+
+
 @dataclass(frozen=True, eq=False)
 class Network(Value):
     columns: tuple[Column, ...]
@@ -43,6 +69,40 @@ class Network(Value):
     strengths: FloatArray  # of `edges`
     guide: Guide
     n_rows: int  # that it was learned from
+    facts: tuple[Fact, ...] = ()
+    holes: Holes | None = None  # None if they were not modelled
+
+    @cached_property
+    def with_holes(self) -> Network:
+        """The network over the values and then the flags of their holes."""
+        if not self.holes or not self.holes.columns:
+            return self
+        count, guide = len(self.holes.columns), self.guide
+        return replace(
+            self,
+            columns=self.columns + (Discrete(2),) * count,
+            nodes=self.nodes + self.holes.nodes,
+            guide=Guide(guide.mixture, guide.levels + (np.full((2, guide.mixture.k), 0.5),) * count),
+            holes=replace(self.holes, nodes=()),
+        )
+
+    @property
+    def flags(self) -> dict[int, int]:
+        """For each column that can be missing, the number of its flag in `with_holes`."""
+        if not self.holes:
+            return {}
+        first = len(self.columns) + len(self.holes.nodes) - len(self.holes.columns)
+        return {j: first + i for i, j in enumerate(self.holes.columns)}
+
+    @cached_property
+    def ties(self) -> dict[int, list[tuple[int, Fact]]]:
+        """For a column, each later one that a fact ties it to, and that fact."""
+        found: dict[int, list[tuple[int, Fact]]] = {}
+        for node in self.nodes:
+            for fact in ties(node.node if isinstance(node, _Confined) else node):
+                for j in set(fact.members) - {node.child}:
+                    found.setdefault(j, []).append((node.child, fact))
+        return found
 
     @cached_property
     def edges(self) -> list[Edge]:
@@ -68,6 +128,14 @@ class Network(Value):
             self, nodes=tuple(_Set(n.child) if n.child in columns else n for n in self.nodes)
         )
 
+    def confining(self, j: int) -> Network:
+        """In which column j scores nothing where it is never drawn."""
+        nodes = (
+            _Confined(n, j, n.parents, n.n_parameters, n.law_size) if n.child == j else n
+            for n in self.nodes
+        )
+        return replace(self, nodes=tuple(nodes))
+
     def terms(self, values: FloatArray) -> FloatArray:
         """log P(column | parents) for complete rows, shaped like `values`: (columns, rows)."""
         rows, terms = Rows(self.columns, values), np.empty(values.shape)
@@ -79,10 +147,14 @@ class Network(Value):
         """Fill the holes in place by ancestral sampling, which ignores what lies below a hole."""
         rows = Rows(self.columns, values)
         for node in self.nodes:
-            j, column = node.child, self.columns[node.child]
-            holes = np.flatnonzero(np.isnan(values[j]))
-            if len(holes):
-                drawn = node.law(rows.some(holes)).draw(uniforms[j, holes])
-                values[j, holes] = (
-                    column.recording.confine(drawn) if isinstance(column, Continuous) else drawn
-                )
+            j = node.child
+            if len(holes := np.flatnonzero(np.isnan(values[j]))):
+                values[j, holes] = confined(node.law(rows.some(holes))).draw(uniforms[j, holes])
+
+    def recorded(self, values: FloatArray) -> FloatArray:
+        """From rows of `with_holes`: the values, with NaN where their flags are set."""
+        flags = self.flags
+        table = values[: min(flags.values(), default=len(values))].copy()
+        for j, flag in flags.items():
+            table[j, values[flag] == 1] = np.nan
+        return table

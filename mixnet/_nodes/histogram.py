@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,7 @@ class Buckets:
     buckets: Categorical
     edges: FloatArray
     column: Continuous
+    clipped: bool = False  # whether draws from the tails stop at the column's limits
 
     def _parts(self) -> tuple[IndexArray, FloatArray]:
         """The low tail, the buckets and the high tail: each one's bucket and log share of it."""
@@ -91,17 +92,25 @@ class Buckets:
         z = np.interp(index - 1 + rest, np.arange(len(self.edges)), self.edges)
         z += np.where(index == len(self.edges), np.tan(np.pi / 2 * rest), 0)
         z -= np.where(index == 0, np.tan(np.pi / 2 * (1 - rest)), 0)
-        return self.column.recording.snap(self.column.plain.inverse(z))
+        recording = self.column.recording
+        x = recording.snap(self.column.plain.inverse(z))
+        return np.clip(x, recording.low, recording.high) if self.clipped else x
 
     def take(self, index: IndexArray) -> Buckets:
-        return Buckets(self.buckets.take(index), self.edges, self.column)
+        return replace(self, buckets=self.buckets.take(index))
 
-    def cdf(self, value: float) -> FloatArray:
-        z = self.column.plain(np.array([value]))[0]
-        below = 1 - np.arctan(max(self.edges[0] - z, 0)) * 2 / np.pi
-        above = np.arctan(max(z - self.edges[-1], 0)) * 2 / np.pi
+    def _cdf(self, values: FloatArray) -> FloatArray:
+        z = self.column.plain(values)[:, None]
+        below = 1 - np.arctan(np.maximum(self.edges[0] - z, 0)) * 2 / np.pi
+        above = np.arctan(np.maximum(z - self.edges[-1], 0)) * 2 / np.pi
         inner = np.clip((z - self.edges[:-1]) / np.diff(self.edges), 0, 1)
-        return np.asarray(np.exp(self._shares()) @ np.array([below, *inner, above]))
+        return np.asarray((np.exp(self._shares()) * np.hstack([below, inner, above])).sum(1))
+
+    def log_mass(self, low: FloatArray, high: FloatArray) -> FloatArray:
+        return np.log(np.maximum(self._cdf(high) - self._cdf(low), 1e-300))
+
+    def draw_between(self, low: FloatArray, high: FloatArray, uniform: FloatArray) -> FloatArray:
+        return self.draw(self._cdf(low) + np.exp(self.log_mass(low, high)) * uniform)
 
 
 @dataclass(frozen=True, eq=False)

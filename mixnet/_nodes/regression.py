@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mixnet._columns.column import Coordinate, Rows
 from mixnet._core import nodes
+from mixnet._nodes.inputs import Layout, inputs
 from mixnet._nodes.laws import Categorical, WarpedMixture
 from mixnet._types import FloatArray
 
@@ -30,10 +31,9 @@ class Shape:
 
     @classmethod
     def of(cls, rows: Rows, child: int, parents: tuple[int, ...], hidden: int, k: int) -> Shape:
-        continuous, discrete = rows.split(parents)
-        features, arity = 2 * len(continuous), rows.arity(child)
-        inputs = features + 1 + sum(map(rows.arity, discrete))
-        return cls(features, 1 + len(discrete), inputs, hidden, arity or 3 * k, 0 if arity else k)
+        layout, arity = Layout(rows.columns, parents), rows.arity(child)
+        outputs = (arity, 0) if arity else (3 * k, k)
+        return cls(layout.features, 1 + len(layout.levels), layout.inputs, hidden, *outputs)
 
     @property
     def width(self) -> int:
@@ -47,24 +47,6 @@ class Shape:
         """Views of the two weight matrices."""
         first, second = np.split(parameters, [self.size - self.hidden * self.width])
         return first.reshape(self.inputs, -1), second.reshape(self.hidden, self.width)
-
-
-def inputs(rows: Rows, parents: tuple[int, ...]) -> tuple[FloatArray, NDArray[np.int32]]:
-    """(features, rows): each continuous parent's plain and normal coordinates.
-
-    (slots, rows): the intercept's row of weights, and the row for each discrete parent's level.
-    """
-    continuous, discrete = rows.split(parents)
-    x = np.empty((2 * len(continuous), len(rows)))
-    for i, j in enumerate(continuous):
-        x[2 * i] = rows.coordinate(j, "plain")
-        x[2 * i + 1] = rows.coordinate(j, "normal")
-    slots = np.full((1 + len(discrete), len(rows)), len(x), np.int32)
-    start = len(x) + 1
-    for i, j in enumerate(discrete, 1):
-        slots[i] = rows.column(j) + start
-        start += rows.arity(j)
-    return x, slots
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Fits regression nodes: linear ones in closed form, mixtures on conditional likelihood."""
+"""Fits regression nodes by gradient descent on their conditional likelihood."""
 
 from __future__ import annotations
 
@@ -10,117 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from mixnet._columns.column import Coordinate, Sample
+from mixnet._columns.column import Coordinate, Rows, Sample
 from mixnet._core import nodes
-from mixnet._nodes.regression import Regression, Shape, inputs
+from mixnet._nodes.inputs import Layout, inputs
+from mixnet._nodes.linear_fit import BLOCK_ROWS, finish, fit_trend, interleaved
+from mixnet._nodes.regression import Regression, Shape
 from mixnet._parallel import blocks, checkpoint
 from mixnet._types import FloatArray, IndexArray
 
-BLOCK_ROWS = 131_072  # a larger sample goes through in interleaved blocks
-_LEAST_SCALE = 1e-4
 _DECAY_ROWS = 1500  # at this many rows, `decay` is the weight decay itself
-_RIDGES = np.logspace(-7, 2, 37)
 _WHITENING_RIDGE = 0.05
-
-
-@dataclass(frozen=True)
-class Trend:
-    """target = slopes . x + offsets[slots] + scale * noise."""
-
-    slopes: FloatArray  # (features,)
-    offsets: FloatArray  # (inputs,), zero in the features' rows
-    scale: float
-
-    def predict(self, x: FloatArray, slots: NDArray[np.int32]) -> FloatArray:
-        return self.slopes @ x + self.offsets[slots].sum(0)  # type: ignore[no-any-return]
-
-
-def _ridge_solver(
-    gram: FloatArray, cross: FloatArray, variance: float, n: float
-) -> tuple[FloatArray, float]:
-    """The ridged inverse that generalised cross-validation prefers, and its degrees of freedom."""
-    spectrum, axes = np.linalg.eigh(gram)
-    inverses = 1 / (np.maximum(spectrum, 0) + n * _RIDGES[:, None])
-    kept = spectrum * inverses
-    errors = np.maximum(n * variance - (inverses * (2 - kept)) @ (cross @ axes) ** 2, 1e-12)
-    best = (errors / np.maximum(n - 1 - 1.4 * kept.sum(1), 1e-6) ** 2).argmin()
-    return axes * inverses[best] @ axes.T, float(kept[best].sum())
-
-
-def _fit_trend(
-    x: FloatArray,
-    slots: NDArray[np.int32],
-    y: FloatArray,
-    weights: FloatArray,
-    size: int,
-    used: slice,
-) -> Trend:
-    """Least squares on the `used` features, by backfitting so that no level needs a column."""
-    total = weights.sum()
-    mean = x[used] @ weights / total
-    centred = x[used] - mean[:, None]
-    weighted = centred * weights
-    gram = weighted @ centred.T
-    solver, freedom = _ridge_solver(
-        gram, weighted @ y, float(np.cov(y, aweights=weights, ddof=0)), total
-    )
-    slopes, offsets = np.zeros(len(x)), np.zeros(size)
-    offsets[len(x)] = y @ weights / total
-    rest = y - offsets[len(x)]
-    for _ in range(1 if len(slots) == 1 else 12):
-        for rows in slots[1:]:
-            # Half a row at zero shrinks the offset of a rare level.
-            sums = np.bincount(rows, weights * rest, size)
-            counts = np.bincount(rows, weights, size)
-            change = np.where(counts > 0, (sums - 0.5 * offsets) / (counts + 0.5), 0)
-            offsets += change
-            rest -= change[rows]
-        change = solver @ (weighted @ rest)
-        slopes[used] += change
-        rest -= change @ centred
-    offsets[len(x)] -= slopes[used] @ mean
-    fitted = freedom + np.count_nonzero(offsets[len(x) + 1 :]) - (len(slots) - 1) + 1
-    # The variance of a new row's error, which counts the uncertainty of the fit.
-    inflation = (total + fitted) / max(total - fitted, 1) / total
-    return Trend(slopes, offsets, max(math.sqrt(weights @ rest**2 * inflation), _LEAST_SCALE))
-
-
-def _finish(
-    sample: Sample,
-    child: int,
-    parents: tuple[int, ...],
-    coordinate: Coordinate,
-    shape: Shape,
-    parameters: FloatArray,
-) -> Regression:
-    rounded = parameters.astype(np.float32).astype(np.float64)  # halves a saved model
-    slack = math.log(0.5 / len(sample) / max(sample.arity(child), 1))
-    return Regression(child, parents, coordinate, shape, rounded, slack)
-
-
-def fit_linear(
-    sample: Sample, child: int, parents: tuple[int, ...], coordinate: Coordinate
-) -> Regression:
-    """One Gaussian whose mean is linear in the same coordinate of the parents."""
-    shape = Shape.of(sample, child, parents, 0, 1)
-    used = slice(int(coordinate == "normal"), None, 2)
-    trends = []
-    for block in _interleaved(sample):
-        y, weights = block.target(child, coordinate), block.dense_weights
-        trends.append(_fit_trend(*inputs(block, parents), y, weights, shape.inputs, used))
-    parameters = np.zeros(shape.size)
-    first, _ = shape.layers(parameters)
-    first[:, 1] = np.mean([trend.offsets for trend in trends], axis=0)
-    first[: shape.features, 1] = np.mean([trend.slopes for trend in trends], axis=0)
-    first[shape.features, 2] = math.log(np.mean([trend.scale**2 for trend in trends])) / 2
-    return _finish(sample, child, parents, coordinate, shape, parameters)
-
-
-def _interleaved(sample: Sample) -> Iterator[Sample]:
-    count = math.ceil(len(sample) / BLOCK_ROWS)
-    for first in range(count):
-        checkpoint()
-        yield sample if count == 1 else sample.take(slice(first, None, count))
+_MAP_ROWS = 4000  # that the whitening and the trend are taken from
 
 
 @dataclass(frozen=True)
@@ -164,6 +64,7 @@ class _Training:
         shape: Shape,
     ) -> None:
         self.child, self.parents, self.coordinate, self.shape = child, parents, coordinate, shape
+        sample = sample.thinned(_MAP_ROWS)
         x, slots = inputs(sample, parents)
         self.mean = x.mean(1)
         centred = x - self.mean[:, None]
@@ -172,9 +73,7 @@ class _Training:
         self.trend = None
         if shape.components:
             y = sample.target(child, coordinate)
-            self.trend = _fit_trend(
-                x, slots[:1], y, sample.dense_weights, shape.inputs, slice(None)
-            )
+            self.trend = fit_trend(x, slots[:1], y, sample.dense_weights, shape.inputs, slice(None))
 
     def examples(self, sample: Sample) -> _Examples:
         x, slots = inputs(sample, self.parents)
@@ -183,7 +82,8 @@ class _Training:
         else:
             y = sample.target(self.child, self.coordinate) - self.trend.predict(x, slots[:1])
             y /= self.trend.scale
-        white = ((x.T - self.mean) @ self.whitener).astype(np.float32, order="C")
+        white = x.astype(np.float32).T @ self.whitener.astype(np.float32)
+        white -= (self.mean @ self.whitener).astype(np.float32)
         weights = sample.dense_weights.astype(np.float32)
         return _Examples(white, np.ascontiguousarray(slots.T), y.astype(np.float32), weights)
 
@@ -219,6 +119,46 @@ class _Training:
             direct[features, 2 * k : 3 * k] += math.log(self.trend.scale)
         return parameters
 
+    def unfold(self, folded: FloatArray) -> NDArray[np.float32]:
+        """The inverse of `fold`."""
+        shape, parameters = self.shape, folded.copy()
+        first, second = shape.layers(parameters)
+        features, k = shape.features, shape.components
+        if self.trend is not None:
+            direct = first[:, shape.hidden :]
+            direct[features, 2 * k : 3 * k] -= math.log(self.trend.scale)
+            direct[features, k : 2 * k] -= self.trend.offsets[features]
+            direct[:features, k : 2 * k] -= self.trend.slopes[:, None]
+            direct[:, k : 2 * k] /= self.trend.scale
+            second[:, k : 2 * k] /= self.trend.scale
+        first[features] += self.mean @ first[:features]
+        first[:features] = np.linalg.solve(self.whitener, first[:features])
+        return parameters.astype(np.float32)
+
+
+def _carried_over(node: Regression, rows: Rows, parents: tuple[int, ...], shape: Shape) -> FloatArray:
+    """The node's parameters for other parents. A new one starts at zero.
+
+    What a dropped one gave is replaced by its best linear prediction from the features that stay.
+    """
+    if parents == node.parents:
+        return node.parameters
+    old, new = Layout(rows.columns, node.parents), Layout(rows.columns, parents)
+    parameters = np.zeros(shape.size)
+    first, second = shape.layers(parameters)
+    was, second[:] = node.shape.layers(node.parameters)
+    dropped = was.copy()
+    for view in old.spans.keys() & new.spans.keys():
+        first[new.spans[view]], dropped[old.spans[view]] = was[old.spans[view]], 0
+    first[new.features], dropped[old.features] = was[old.features], 0
+    if dropped.any():
+        (x, slots), kept = inputs(rows, node.parents), inputs(rows, parents)[0]
+        lost = x.T @ dropped[: old.features] + dropped[slots].sum(0)
+        design = np.vstack([kept, np.ones(len(rows))])
+        gram = design @ design.T + np.diag([1e-3 * len(rows)] * len(kept) + [0])
+        first[: new.features + 1] += np.linalg.solve(gram, design @ lost)
+    return parameters
+
 
 def fit_regression(
     sample: Sample,
@@ -228,14 +168,21 @@ def fit_regression(
     decay: float,
     rng: np.random.Generator,
     effort: Effort | None = None,
+    start: Regression | None = None,
 ) -> Regression:
-    """AdamW on the conditional likelihood, at a rate that warms up and then falls to zero."""
+    """AdamW on the conditional likelihood, at a rate that warms up and then falls to zero.
+
+    `start` is a node of the same size and coordinate to go on from. Its parents may differ.
+    """
     effort = effort or Effort.for_rows(len(sample))
     shape = Shape.of(sample, child, parents, effort.hidden, effort.components)
-    head = next(_interleaved(sample))
+    head = next(interleaved(sample))
     training = _Training(head, child, parents, coordinate, shape)
-    examples = training.examples(head)
-    parameters, state = training.start(examples, rng), np.zeros((2, shape.size), np.float32)
+    examples, state = training.examples(head), np.zeros((2, shape.size), np.float32)
+    if start is None:
+        parameters = training.start(examples, rng)
+    else:
+        parameters = training.unfold(_carried_over(start, head.thinned(1000), parents, shape))
     decays = np.full(shape.size, min(decay * _DECAY_ROWS / len(sample), 20), np.float32)
     shape.layers(decays)[0][shape.features] = 0
     count = math.ceil(len(sample) / BLOCK_ROWS)
@@ -245,14 +192,14 @@ def fit_regression(
     rates = (effort.rate * np.minimum(progress / 0.05, (1 - progress) / 0.95)).astype(np.float32)
     done = 0
     for _ in range(rounds):
-        for block in _interleaved(sample):
+        for block in interleaved(sample):
             examples = examples if count == 1 else training.examples(block)
             for batches in _batches(len(block), each, effort.batch, shape, rng):
                 checkpoint()
                 steps = rates[done : done + len(batches)]
                 nodes.train(shape, parameters, state, decays, examples, batches, steps, done)
                 done += len(batches)
-    return _finish(sample, child, parents, coordinate, shape, training.fold(parameters))
+    return finish(sample, child, parents, coordinate, shape, training.fold(parameters))
 
 
 def _batches(
@@ -260,8 +207,7 @@ def _batches(
 ) -> Iterator[IndexArray]:
     """Shuffled rows, a few hundredths of a second's work at a time."""
     epochs = math.ceil(steps * batch / n)
-    stream = np.concatenate([rng.permutation(n) for _ in range(min(epochs, 5))])
+    stream = np.concatenate([rng.permutation(n) for _ in range(min(epochs, 3))])
     for part in blocks(steps, max(1, 400_000_000 // (batch * max(shape.size, 2000)))):
-        yield stream[np.arange(part.start * batch, part.stop * batch) % len(stream)].reshape(
-            -1, batch
-        )
+        first, count = part.start * batch % len(stream), (part.stop - part.start) * batch
+        yield np.resize(np.roll(stream, -first), count).reshape(-1, batch)

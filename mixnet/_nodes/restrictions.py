@@ -1,73 +1,89 @@
-"""Holds a law to a set of levels or a range of values."""
+"""Holds a law to a set of levels, a range of values, or some hours of the day."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
+from mixnet._columns.calendar import Calendar
+from mixnet._columns.rulers import DAY
 from mixnet._core import nodes
-from mixnet._nodes.histogram import Buckets
-from mixnet._nodes.laws import Categorical, Law, WarpedMixture, choose
+from mixnet._nodes.laws import NEVER, Categorical, Law, NumberLaw, later_digits
 from mixnet._types import BoolArray, FloatArray
-
-NEVER = -1e250  # stands for log 0, and survives being summed
 
 
 @dataclass(frozen=True, eq=False)
 class LevelSet:
-    allowed: BoolArray
+    allowed: BoolArray  # (levels,), or (rows, levels)
 
     def holds(self, values: FloatArray) -> BoolArray:
-        return self.allowed[values.astype(np.int64)]
+        codes = values.astype(np.int64)
+        return self.allowed[codes] if self.allowed.ndim == 1 else self.allowed[np.arange(len(codes)), codes]
 
-    def draw(self, law: Law, uniform: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Draws from the law within the restriction, and the log probability of the restriction."""
+    def _logits(self, law: Law) -> FloatArray:
         assert isinstance(law, Categorical)
-        logits = np.where(self.allowed, law.log_probabilities(), NEVER)
-        return Categorical(logits).draw(uniform), nodes.log_sum(logits)
+        return np.where(self.allowed, law.log_probabilities(), NEVER)
+
+    def draw(self, law: Law, uniform: FloatArray) -> FloatArray:
+        return Categorical(self._logits(law)).draw(uniform)
+
+    def log_weight(self, law: Law, values: FloatArray) -> FloatArray:
+        """log(the law's probability / the probability that `draw` gives), for values that hold."""
+        return nodes.log_sum(self._logits(law))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Range:
-    """Its ends lie between the intervals that recorded values stand for."""
+    """Its ends, which may differ by row, lie between the intervals that values stand for."""
 
-    low: float
-    high: float
+    low: FloatArray | float
+    high: FloatArray | float
 
     def holds(self, values: FloatArray) -> BoolArray:
         return (self.low <= values) & (values <= self.high)
 
-    def draw(self, law: Law, uniform: FloatArray) -> tuple[FloatArray, FloatArray]:
-        if isinstance(law, Buckets):
-            below, above = law.cdf(self.low), law.cdf(self.high)
-            mass = np.maximum(above - below, 1e-300)
-            return law.draw(below + mass * uniform), np.log(mass)
-        assert isinstance(law, WarpedMixture)
-        warp = law.column.warp(law.coordinate)
-        logits, means, log_scales = law.parameters.transpose(1, 0, 2)
-        scales = np.exp(log_scales)
-        a, b = ((end - means) / scales for end in warp(np.array([self.low, self.high])))
-        # Mirror each component so that the range lies in its lower tail, where log Phi is exact.
-        sign = np.where(a + b > 0, -1.0, 1.0)
-        outer, inner = np.minimum(sign * a, sign * b), np.maximum(sign * a, sign * b)
-        log_inner = log_ndtr(inner)
-        share = np.maximum(-np.expm1(log_ndtr(outer) - log_inner), 1e-300)
-        masses = logits + log_inner + np.log(share)
-        component, rest = choose(masses, uniform)
-        at = np.arange(len(uniform)), component
-        error = sign[at] * ndtri_exp(log_inner[at] + np.log1p(-rest * share[at]))
-        x = np.clip(warp.inverse(means[at] + scales[at] * error), self.low, self.high)
-        return law.column.recording.snap(x), nodes.log_sum(masses) - nodes.log_sum(logits)
+    def _ends(self, n: int) -> tuple[FloatArray, FloatArray]:
+        return np.full(n, self.low), np.full(n, self.high)
+
+    def draw(self, law: Law, uniform: FloatArray) -> FloatArray:
+        return cast(NumberLaw, law).draw_between(*self._ends(len(uniform)), uniform)
+
+    def log_weight(self, law: Law, values: FloatArray) -> FloatArray:
+        return cast(NumberLaw, law).log_mass(*self._ends(len(values)))
 
 
-Restriction = LevelSet | Range
+@dataclass(frozen=True, eq=False)
+class Hours:
+    """The same stretch of every day. The law draws the day, and then a time within the stretch."""
+
+    calendar: Calendar
+    start: float  # seconds from midnight
+    length: float
+
+    def _opening(self, values: FloatArray) -> FloatArray:
+        return values - (self.calendar.seconds(values) - self.start) % DAY
+
+    def holds(self, values: FloatArray) -> BoolArray:
+        return values - self._opening(values) <= self.length
+
+    def draw(self, law: Law, uniform: FloatArray) -> FloatArray:
+        opening = self._opening(law.draw(uniform))
+        return Range(opening, opening + self.length).draw(law, later_digits(uniform))
+
+    def log_weight(self, law: Law, values: FloatArray) -> FloatArray:
+        opening = self._opening(values)
+        stretch, day = (Range(opening, opening + n).log_weight(law, values) for n in (self.length, DAY))
+        return np.where(self.holds(values) & (day > NEVER / 2), stretch - day, NEVER)
 
 
-def draw_within(
-    law: Law, restriction: Restriction | None, uniform: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    if restriction is None:
-        return law.draw(uniform), np.zeros(len(uniform))
-    return restriction.draw(law, uniform)
+Restriction = LevelSet | Range | Hours
+
+
+def draw_within(law: Law, restriction: Restriction | None, uniform: FloatArray) -> FloatArray:
+    return law.draw(uniform) if restriction is None else restriction.draw(law, uniform)
+
+
+def log_weight(law: Law, restriction: Restriction | None, values: FloatArray) -> FloatArray:
+    return np.zeros(len(values)) if restriction is None else restriction.log_weight(law, values)

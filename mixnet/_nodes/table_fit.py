@@ -20,7 +20,6 @@ from mixnet._types import FloatArray, IndexArray
 
 MixtureFitter = Callable[[ExactEM, np.random.Generator], Fit]
 
-_BROAD_SHARE = 0.05  # of the shared mixture
 _PSEUDO_COUNTS = 2.0 ** np.arange(-1, 8)
 _RIDGE = 1e-9
 _STRAY = 15.0  # standard deviations
@@ -48,6 +47,7 @@ def single_gaussian(rows: ExactEM, rng: np.random.Generator) -> Fit:
 class TableFitter:
     fit_mixture: MixtureFitter
     coordinate: Coordinate = "plain"
+    broad_share: float = 0.05  # of the shared mixture
 
     def __call__(
         self, sample: Sample, child: int, parents: tuple[int, ...], rng: np.random.Generator
@@ -112,7 +112,7 @@ class TableFitter:
             pooled = self.fit_mixture(ExactEM(x.T, weights, prior), rng).mixture
             n_parameters = pooled.n_parameters
         broad = Mixture(np.ones(1), np.zeros((1, d)), 4 * (spread + np.eye(d))[None])
-        parts = [join([pooled, broad], [1 - _BROAD_SHARE, _BROAD_SHARE])]
+        parts = [join([pooled, broad], [1 - self.broad_share, self.broad_share])]
         order, ends = np.argsort(cells, kind="stable"), np.cumsum(rows)
         for cell in thick:
             index = order[ends[cell] - rows[cell] : ends[cell]]

@@ -9,8 +9,9 @@ from typing import Any
 from mixnet._columns.schema import Schema
 from mixnet._files import write_atomically
 from mixnet._network.network import Network
+from mixnet._saving.columns import read_columns, write_column
 from mixnet._saving.container import HEADER_BYTES, ArrayWriter, Format, expect
-from mixnet._saving.networks import read_column, read_network, write_column, write_network
+from mixnet._saving.networks import read_network, write_network
 from mixnet._saving.scalars import from_json, to_json
 from mixnet._saving.schemas import read_schema, write_schema
 
@@ -46,8 +47,7 @@ def read_model(path: str | os.PathLike[str]) -> SavedModel:
         MODEL.check_header(head, os.fstat(file.fileno()).st_size)
         document, get = MODEL.unpack(head + file.read())
     schema = read_schema(document["schema"])
-    pairs = zip(document["columns"], schema.modelled, strict=True)
-    columns = tuple(read_column(column, get, field) for column, field in pairs)
+    columns = read_columns(document["columns"], get, schema.modelled)
     networks = tuple(read_network(network, get, columns) for network in document["networks"])
     expect(networks, "it holds no network")
     options, state = (

@@ -1,72 +1,130 @@
-"""Writes and reads networks, and the columns that they share."""
+"""Writes and reads networks, and the nodes that put a column together from its parts."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mixnet._columns.column import Column, Continuous, Discrete, Rows
-from mixnet._columns.fields import Levels, Numbers
-from mixnet._columns.recording import Recording
-from mixnet._columns.warp import Warp
+from mixnet._facts.fact import Fact
+from mixnet._facts.formulas import Formula
 from mixnet._network.guide import Guide
-from mixnet._network.network import Network
+from mixnet._network.network import Holes, Network
+from mixnet._nodes.held import HeldLevels, Number
+from mixnet._nodes.histogram import HistogramTable
+from mixnet._nodes.laws import Node
+from mixnet._saving.columns import read_warp, write_warp
 from mixnet._saving.container import ArrayReader, ArrayWriter, expect
-from mixnet._saving.nodes import MAX_WEIGHT, read_mixture, read_node, write_mixture, write_node
-
-
-def write_column(column: Column, put: ArrayWriter) -> dict[str, Any] | None:
-    if isinstance(column, Discrete):
-        return None  # its field has the levels
-    r = column.recording
-    return {
-        "grid": put(np.array([r.origin, r.step, r.low, r.high])),
-        "decimals": r.decimals,
-        "piles": put(np.array([r.piles, r.reaches])),
-        "plain": put(np.array([column.plain.x, column.plain.z])),
-        "normal": put(np.array([column.normal.x, column.normal.z])),
-    }
-
-
-def read_column(document: Any, get: ArrayReader, field: Levels | Numbers) -> Column:
-    if isinstance(field, Levels):
-        return Discrete(len(field.levels))
-    origin, step, low, high = get.floats(document["grid"], 4).tolist()
-    decimals, (piles, reaches) = document["decimals"], get.floats(document["piles"], 2, None)
-    expect(
-        (step == 0 or step > 1e-200)
-        and low <= high
-        and (decimals is None or (type(decimals) is int and 0 <= decimals <= 22))
-        and (np.diff(piles) > 0).all()
-        and (reaches > 0).all(),
-        "a column's recording is not valid",
-    )
-    warps = [Warp(*get.floats(document[name], 2, None)) for name in ("plain", "normal")]
-    for warp in warps:
-        expect(warp.knots and (np.abs(warp.z) < MAX_WEIGHT).all(), "a warp is out of range")
-    return Continuous(Recording(origin, step, decimals, piles, reaches, low, high), *warps)
+from mixnet._saving.facts import read_fact, write_fact
+from mixnet._saving.nodes import read_mixture, read_node, write_mixture, write_node
 
 
 def write_network(network: Network, put: ArrayWriter) -> dict[str, Any]:
+    holes = network.holes
     return {
         "n_rows": network.n_rows,
-        "nodes": [write_node(node, put) for node in network.nodes],
+        "facts": [write_fact(fact, put) for fact in network.facts],
+        "nodes": [_write_whole(node, network.facts, put) for node in network.nodes],
         "strengths": put(network.strengths),
         "guide": write_mixture(network.guide.mixture, put),
         "guide_levels": [put(table) for table in network.guide.levels],
+        "holes": holes
+        and {
+            "columns": list(holes.columns),
+            "nodes": [write_node(node, put) for node in holes.nodes],
+            "share": holes.share,
+        },
     }
 
 
+def _write_whole(node: Node, facts: Sequence[Fact], put: ArrayWriter) -> dict[str, Any]:
+    if not isinstance(node, HeldLevels | Number):
+        return write_node(node, put)
+    common = {"parents": list(node.parents), "facts": [facts.index(fact) for fact in node.facts]}
+    if isinstance(node, HeldLevels):
+        return common | {"form": "held", "free": write_node(node.free, put)}
+    return common | {
+        "form": "number",
+        "amount": write_node(node.amount, put),
+        "warp": write_warp(node.warp, put),
+        "numbers": put(np.array([node.safety, *node.usual, *node.gaps])),
+        "state": node.state and write_node(node.state, put),
+        "anchor": node.anchor and write_fact(node.anchor, put),
+        "paced": node.paced,
+    }
+
+
+def _read_whole(document: Any, get: ArrayReader, rows: Rows, facts: Sequence[Fact]) -> Node:
+    if document["form"] not in ("held", "number"):
+        return read_node(document, get, rows)
+    parents, kept = tuple(document["parents"]), tuple(facts[i] for i in document["facts"])
+    node: HeldLevels | Number
+    if document["form"] == "held":
+        node = HeldLevels(read_node(document["free"], get, rows), parents, kept)
+        expect(rows.arity(node.child), "a node does not suit its column")
+        used = set(node.free.parents)
+    else:
+        node = _read_number(document, get, rows, parents, kept)
+        used = {j for part in (node.amount, node.state) if part for j in part.parents}
+        used.update(node.anchor.members if node.anchor else ())
+    for fact in kept:
+        expect(node.child in fact.members and fact.limits(node.child, rows) is not None, "a node cannot keep its fact")
+        used.update(fact.members)
+    whole = all(type(j) is int for j in parents) and len(set(parents)) == len(parents)
+    expect(whole and used - {node.child} <= set(parents), "a node's parents are not valid")
+    return node
+
+
+def _read_number(
+    document: Any, get: ArrayReader, rows: Rows, parents: tuple[int, ...], facts: tuple[Fact, ...]
+) -> Number:
+    amount, warp = read_node(document["amount"], get, rows), read_warp(document["warp"], get)
+    child, column = amount.child, rows.columns[amount.child]
+    expect(isinstance(column, Continuous) and not isinstance(amount, HistogramTable), "a node does not suit its column")
+    assert isinstance(column, Continuous)
+    safety, low, high, *gaps = get.floats(document["numbers"], None).tolist()
+    anchor = document["anchor"] and read_fact(document["anchor"], get, rows)
+    count, state = 1 + len(column.states) + len(gaps), None
+    if count > 1:
+        columns = (*rows.columns[:child], Discrete(count), *rows.columns[child + 1 :])
+        state = read_node(document["state"], get, Rows(columns, rows.values))
+    paced = bool(document["paced"])
+    expect(
+        0 < safety < 1
+        and (state is None or state.child == child)
+        and (not anchor or (isinstance(anchor, Formula) and anchor.child == child))
+        and (not gaps or (anchor and column.recording.step))
+        and (not paced or (column.calendar and column.calendar.week.size)),
+        "a number's parts are not valid",
+    )
+    return Number(parents, amount, warp, (low, high), safety, state, anchor or None, tuple(gaps), paced, facts)
+
+
+def _check_order(nodes: Sequence[Node], done: set[int]) -> None:
+    for node in nodes:
+        expect(node.child not in done and done.issuperset(node.parents), "a node precedes its parent")
+        done.add(node.child)
+
+
+def _read_holes(document: Any, get: ArrayReader, columns: tuple[Column, ...]) -> Holes:
+    holed, d = tuple(document["columns"]), len(columns)
+    valid = all(type(j) is int and 0 <= j < d for j in holed)
+    expect(valid and len(set(holed)) == len(holed) == len(document["nodes"]), "the holes are not valid")
+    rows = Rows(columns + (Discrete(2),) * len(holed), np.empty((d + len(holed), 0)))
+    nodes = tuple(read_node(node, get, rows) for node in document["nodes"])
+    _check_order(nodes, set(range(d)))
+    return Holes(holed, nodes, float(document["share"]))
+
+
 def read_network(document: Any, get: ArrayReader, columns: tuple[Column, ...]) -> Network:
+    """Version 1 has no facts, and no model of the holes."""
     rows = Rows(columns, np.empty((len(columns), 0)))
     expect(len(document["nodes"]) == len(columns), "a network lacks a node for some column")
-    nodes, done = tuple(read_node(node, get, rows) for node in document["nodes"]), set[int]()
-    for node in nodes:
-        expect(
-            node.child not in done and done.issuperset(node.parents), "a node precedes its parent"
-        )
-        done.add(node.child)
+    facts = tuple(read_fact(fact, get, rows) for fact in document.get("facts", ()))
+    nodes = tuple(_read_whole(node, get, rows, facts) for node in document["nodes"])
+    _check_order(nodes, set())
     strengths = get.floats(document["strengths"], sum(len(node.parents) for node in nodes))
     mixture = read_mixture(document["guide"], get, sum(isinstance(c, Continuous) for c in columns))
     tables = zip(range(len(columns)), document["guide_levels"], strict=True)
@@ -79,4 +137,5 @@ def read_network(document: Any, get: ArrayReader, columns: tuple[Column, ...]) -
         type(n_rows) is int and 0 < n_rows < 2**63 and (strengths >= 0).all(),
         "a count is not valid",
     )
-    return Network(columns, nodes, strengths, Guide(mixture, levels), n_rows)
+    holes = _read_holes(document["holes"], get, columns) if document.get("holes") else None
+    return Network(columns, nodes, strengths, Guide(mixture, levels), n_rows, facts, holes)

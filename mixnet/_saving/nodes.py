@@ -9,12 +9,11 @@ import numpy as np
 from mixnet._columns.column import COORDINATES, Discrete, Rows
 from mixnet._mixture.value import Mixture
 from mixnet._nodes.histogram import HistogramTable
-from mixnet._nodes.laws import Node
+from mixnet._nodes.laws import NEVER, Node
 from mixnet._nodes.regression import Regression, Shape, padded
 from mixnet._nodes.table import MixtureTable
+from mixnet._saving.columns import MAX_WEIGHT
 from mixnet._saving.container import ArrayReader, ArrayWriter, expect
-
-MAX_WEIGHT = 1e30  # of any parameter that works in warped coordinates
 
 
 def write_mixture(mixture: Mixture, put: ArrayWriter) -> list[Any]:
@@ -87,7 +86,7 @@ def read_node(document: Any, get: ArrayReader, rows: Rows) -> Node:
     shape = Shape.of(rows, child, parents, hidden, k)
     parameters = get.floats(document["parameters"], shape.size)
     expect(
-        (np.abs(parameters) < MAX_WEIGHT).all() and -100 < slack <= 0,
+        (np.abs(parameters) < MAX_WEIGHT).all() and NEVER <= slack <= 0,
         "a regression is out of range",
     )
     return Regression(child, parents, document["coordinate"], shape, parameters, float(slack))

@@ -37,6 +37,8 @@ def to_json(value: Any) -> Any:
         return ["timedelta", value.days, value.seconds, value.microseconds]
     if isinstance(value, Decimal | uuid.UUID | bytes):
         return [name.lower(), value.hex() if isinstance(value, bytes) else str(value)]
+    if isinstance(value, dict):
+        return ["dict", *map(to_json, value.items())]
     if isinstance(value, tuple | list):
         return ["tuple" if isinstance(value, tuple) else "list", *map(to_json, value)]
     raise ValueError(
@@ -65,6 +67,7 @@ _READERS: dict[str, Any] = {
     "uuid": uuid.UUID,
     "bytes": bytes.fromhex,
     "tuple": lambda *items: tuple(map(from_json, items)),
+    "dict": lambda *pairs: dict(map(from_json, pairs)),
     "list": lambda *items: list(map(from_json, items)),
 }
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import astuple
 from typing import Any, get_args
 
 import numpy as np
@@ -10,11 +11,13 @@ import numpy as np
 from mixnet._columns.cells import Storage
 from mixnet._columns.fields import Field, Levels, Numbers, SetAside
 from mixnet._columns.frames import Library
+from mixnet._columns.rulers import LocalTime, Months, Ruler, Spelled, Spelling
 from mixnet._columns.schema import MAX_COLUMNS, MAX_LEVELS, Schema
 from mixnet._columns.zones import zone_name
 from mixnet._saving.container import expect
 from mixnet._saving.scalars import from_json, to_json
 
+_RULER_NAMES = {LocalTime: "local", Months: "months", Spelled: "spelled"}
 _DTYPE = re.compile(
     r"object|bool|u?int\d\d?|float\d{2,3}|(datetime|timedelta)64\[\d{0,9}[a-zA-Z]{1,2}\]"
 )
@@ -35,10 +38,11 @@ def write_storage(s: Storage) -> list[Any]:
 def _write_field(field: Field) -> dict[str, Any]:
     common = {"label": to_json(field.label), "storage": write_storage(field.storage)}
     if isinstance(field, Levels):
-        return common | {"levels": to_json(field.levels)}
-    return common | (
-        {"origin": field.origin} if isinstance(field, Numbers) else {"aside": field.kind}
-    )
+        return common | {"levels": to_json(field.levels), "personal": field.personal}
+    if isinstance(field, SetAside):
+        return common | {"aside": field.kind}
+    rulers = [[_RULER_NAMES[type(ruler)], *astuple(ruler)] for ruler in field.rulers]
+    return common | {"origin": field.origin, "offset": field.offset, "rulers": rulers}
 
 
 def read_schema(document: Any) -> Schema:
@@ -70,11 +74,29 @@ def _read_field(document: Any) -> Field:
         levels = tuple(from_json(document["levels"]))
         expect(0 < len(set(levels)) == len(levels) <= MAX_LEVELS, "a column's levels are not valid")
         np.array(levels, storage.dtype)  # raises if the dtype cannot hold them
-        return Levels(label, storage, levels)
+        return Levels(label, storage, levels, bool(document.get("personal")))
     if "origin" in document:
         origin = document["origin"]
         expect(type(origin) is int and abs(origin) < 2**63, "a column's origin is not valid")
         expect(np.dtype(storage.dtype).kind in "fiumM", "a continuous column is not numeric")
-        return Numbers(label, storage, origin)
-    expect(document["aside"] in ("empty", "identifier"), "a column's kind is unknown")
+        offset, dated = float(document.get("offset", 0)), np.dtype(storage.dtype).kind == "M"
+        rulers = tuple(_read_ruler(ruler, dated) for ruler in document.get("rulers", ()))
+        expect(abs(offset) < 1e6 and len(rulers) <= 1 + dated, "a column's rulers are not valid")
+        return Numbers(label, storage, origin, offset, rulers)
+    expect(document["aside"] in ("empty", "identifier", "ignored"), "a column's kind is unknown")
     return SetAside(label, storage, document["aside"])
+
+
+def _read_ruler(document: Any, dated: bool) -> Ruler:
+    name, *parts = document
+    expect(name in (("local", "months") if dated else ("spelled",)), "a ruler is unknown")
+    if name == "spelled":
+        expect(parts[0] in get_args(Spelling), "a spelling is unknown")
+        return Spelled(parts[0])
+    if name == "months":
+        expect(abs(parts[0]) < 1e15 and abs(parts[1]) < 1e8, "a ruler of months is not valid")
+        return Months(float(parts[0]), int(parts[1]))
+    changes, shifts = (tuple(map(float, part)) for part in parts)
+    sound = (np.abs([*changes, *shifts]) < 1e15).all() and (np.diff(changes) > 0).all()
+    expect(sound and len(shifts) == len(changes) + 1, "a zone's clock changes are not valid")
+    return LocalTime(changes, shifts)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,12 +12,15 @@ from mixnet._core import nodes
 from mixnet._nodes.laws import Node, log_probs
 from mixnet._types import FloatArray
 
-_STRENGTH_ROWS = 512
+_STRENGTH_ROWS = 768
+_WEAK = 0.08
 _STRENGTH_DRAWS = 16
 
 
-def scrambled_scores(node: Node, rows: Rows, draws: int, rng: np.random.Generator) -> FloatArray:
-    """(parents, rows, draws): the node's log probabilities with each parent scrambled in turn.
+def scrambled_scores(
+    node: Node, rows: Rows, draws: int, rng: np.random.Generator, parents: Sequence[int]
+) -> FloatArray:
+    """(parents, rows, draws): the node's log probabilities with each of these scrambled in turn.
 
     A continuous parent keeps the part that the others predict linearly, so the rows stay plausible.
     """
@@ -25,8 +29,8 @@ def scrambled_scores(node: Node, rows: Rows, draws: int, rng: np.random.Generato
     centred = z - z.mean(1, keepdims=True)
     precision = np.linalg.inv(centred @ centred.T + (1 + len(z)) * np.eye(len(z)))
     own = precision @ centred / np.diag(precision)[:, None]
-    index, scores = np.repeat(np.arange(n), draws), np.empty((len(node.parents), n, draws))
-    for place, j in enumerate(node.parents):
+    index, scores = np.repeat(np.arange(n), draws), np.empty((len(parents), n, draws))
+    for place, j in enumerate(parents):
         donors = rng.integers(n, size=len(index))
         if j in continuous:
             i = continuous.index(j)
@@ -39,10 +43,18 @@ def scrambled_scores(node: Node, rows: Rows, draws: int, rng: np.random.Generato
 
 def edge_strengths(node: Node, sample: Sample, rng: np.random.Generator) -> FloatArray:
     """The nats a row that each parent adds. The estimate levels off at log(draws + 1)."""
-    rows = sample.at_most(_STRENGTH_ROWS, rng)
-    true = log_probs(node, rows)[:, None]
-    strengths = []
-    for scores in scrambled_scores(node, rows, _STRENGTH_DRAWS, rng):
-        blind = nodes.log_sum(np.hstack([true, scores])) - math.log(_STRENGTH_DRAWS + 1)
-        strengths.append(np.average(true[:, 0] - blind, weights=rows.weights))
-    return np.maximum(np.array(strengths), 0.0)
+    if not node.parents:
+        return np.empty(0)
+    rows = sample.thinned(_STRENGTH_ROWS)
+    true = log_probs(node, rows)
+    # The mean loss is the divergence both ways, which for a weak edge is twice its strength.
+    losses = true - scrambled_scores(node, rows, 1, rng, node.parents)[..., 0]
+    strengths = np.average(losses, 1, rows.weights) / 2
+    strong = np.flatnonzero(strengths > _WEAK)
+    rows = rows.thinned(_STRENGTH_ROWS // 2)
+    true = log_probs(node, rows)
+    each = scrambled_scores(node, rows, _STRENGTH_DRAWS, rng, [node.parents[i] for i in strong])
+    for i, scores in zip(strong, each, strict=True):
+        blind = nodes.log_sum(np.column_stack([true, scores])) - math.log(_STRENGTH_DRAWS + 1)
+        strengths[i] = np.average(true - blind, weights=rows.weights)
+    return np.maximum(strengths, 0.0)

@@ -7,7 +7,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mixnet._columns.column import Coordinate, Sample
+from mixnet._columns.column import Continuous, Coordinate, Sample
+from mixnet._nodes.inputs import Layout, level, pair
 from mixnet._structure.importances import commonest
 from mixnet._structure.lesson import Lesson
 from mixnet._types import FloatArray
@@ -24,7 +25,15 @@ def basis(sample: Sample, j: int) -> FloatArray:
         codes = commonest(sample.codes(j), _LEVELS)
         return np.asarray(codes == np.arange(1, codes.max() + 1)[:, None], np.float64)
     z = sample.coordinate(j, "normal")
-    return np.vstack([sample.coordinate(j, "plain"), z, np.exp(-((z - _BUMPS) ** 2))])
+    features, layout = [sample.coordinate(j, "plain"), z, *np.exp(-((z - _BUMPS) ** 2))], Layout(sample.columns, (j,))
+    for view in layout.pairs[1:]:
+        features += pair(sample, *view)
+    if (j, "state") in layout.levels:
+        states = level(sample, j, "state")
+        features += [states == number for number in np.unique(states)[1:4]]
+    if (j, "weekday") in layout.levels:
+        features.append(level(sample, j, "weekday") >= 5)
+    return np.array(features)
 
 
 def warp_cost(sample: Sample, j: int, coordinate: Coordinate) -> float:
@@ -38,6 +47,7 @@ class Features:
     """The basis of each of `members`, centred and weighted. Other columns have no features."""
 
     def __init__(self, sample: Sample, members: Collection[int] | None = None) -> None:
+        self.rows, sample = sample, with_lags(sample)
         self.sample = sample
         d, self.n = len(sample.columns), len(sample)
         self.price = math.log(self.n) / 2  # of a parameter, in the BIC
@@ -59,3 +69,12 @@ class Features:
     def of(cls, lesson: Lesson) -> Features:
         rows = min(ROWS, _CELLS // len(lesson.sample.columns))
         return lesson.once(Features, lambda: Features(lesson.rows(rows)))
+
+
+def with_lags(sample: Sample) -> Sample:
+    """With each time that follows another replaced by the lag, which is all that it adds."""
+    result = sample
+    for j, column in enumerate(sample.columns):
+        if isinstance(column, Continuous) and column.lag:
+            result = result.recast(j, column.lag.column, sample.since(j, column.lag.start))
+    return result

@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from mixnet._columns.column import Sample
+from mixnet._facts.discovery import Findings
 from mixnet._nodes.laws import Node
 from mixnet._structure.rules import Rules
 from mixnet._types import BoolArray, IndexArray
@@ -28,6 +29,7 @@ class Lesson:
     holes: BoolArray | None  # where they were
     rules: Rules
     seed: int
+    findings: Findings | None = None  # the paper's learners look for none
     _derived: dict[object, Any] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, object]:
@@ -51,12 +53,6 @@ class Lesson:
         if most >= len(self.sample):
             return self.sample
         return self.once(most, lambda: self.sample.take(self._index(most)))
-
-    def observed(self, most: int, child: int) -> BoolArray:
-        """Whether the child was observed, in each of `rows(most)`."""
-        if self.holes is None:
-            return np.ones(min(most, len(self.sample)), bool)
-        return np.asarray(~self.holes[child, self._index(most)])
 
     def _index(self, most: int) -> IndexArray:
         n = len(self.sample)

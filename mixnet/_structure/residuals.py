@@ -11,8 +11,8 @@ from scipy.special import chdtrc
 from mixnet._columns.column import Sample
 from mixnet._nodes.laws import Categorical, Node, WarpedMixture
 from mixnet._parallel import blocks, checkpoint
-from mixnet._structure.quick_score import QuickScore
-from mixnet._types import BoolArray, FloatArray
+from mixnet._structure.features import Features
+from mixnet._types import FloatArray, IndexArray
 
 _LEVELS = 8  # of a discrete child that get a residual
 _FALSE_ALARMS = 0.02  # over all pairs of columns
@@ -25,7 +25,7 @@ def _residuals(node: Node, sample: Sample) -> FloatArray:
         levels = np.argsort(-counts, kind="stable")[: min(_LEVELS, len(counts) - 1)]
     parts = []
     for part in blocks(len(sample), max(64, 2_000_000 // node.law_size)):
-        rows = sample.take(part)
+        rows = sample if part.stop - part.start == len(sample) else sample.take(part)
         law = node.law(rows)
         if isinstance(law, Categorical):
             seen = rows.codes(node.child)[:, None] == levels
@@ -37,50 +37,53 @@ def _residuals(node: Node, sample: Sample) -> FloatArray:
     return np.concatenate(parts)
 
 
-def _surprise(gram: FloatArray, cross: FloatArray) -> float:
-    """-log p of the best of three score tests: linear in the mean, linear in anything, or any."""
-    explained = np.linalg.solve(np.linalg.cholesky(gram), cross) ** 2
-    best = 0.0
-    for block in (explained[:2, :1], explained[:2], explained):
-        chance = chdtrc(block.size, block.sum())
-        best = max(best, -math.log(chance) if chance > 1e-300 else block.sum() / 2)
-    return best
+def _surprises(grams: FloatArray, crosses: FloatArray) -> FloatArray:
+    """-log p of the best of three score tests: linear in the mean, linear in anything, or any.
+
+    For several candidates with as many features each: (candidates, f, f) and (candidates, f, r).
+    """
+    explained = np.linalg.solve(np.linalg.cholesky(grams), crosses) ** 2
+    tests = explained[:, :2, :1], explained[:, :2], explained
+    totals = np.array([block.sum((1, 2)) for block in tests])
+    chances = chdtrc([[block[0].size] for block in tests], totals)
+    return np.where(chances > 1e-300, -np.log(np.maximum(chances, 1e-300)), totals / 2).max(0)  # type: ignore[no-any-return]
 
 
-def unexplained(
-    node: Node, score: QuickScore, observed: BoolArray, pool: Sequence[int], room: int
-) -> list[int]:
+def unexplained(node: Node, score: Features, pool: Sequence[int], room: int) -> list[int]:
     """Up to `room` candidates that significantly predict the residuals, each given those before."""
     pool = [j for j in pool if j not in node.parents and score.spans[j]]
-    if not pool or room <= 0 or observed.sum() < 20 or score.sample.arity(node.child) == 1:
+    if not pool or room <= 0 or score.n < 20 or score.sample.arity(node.child) == 1:
         return []
-    residuals = _residuals(node, score.sample)
-    residuals -= residuals[observed].mean(0)
-    residuals *= (observed * np.sqrt(score.sample.dense_weights))[:, None]
+    residuals = _residuals(node, score.rows)
+    residuals -= residuals.mean(0)
+    residuals *= np.sqrt(score.sample.dense_weights)[:, None]
     spread = residuals.T @ residuals / score.n + 1e-9 * np.eye(residuals.shape[1])
     residuals = residuals @ np.linalg.inv(np.linalg.cholesky(spread)).T
-    members = [*node.parents, *pool]
+    members = [j for j in (*node.parents, *pool) if score.spans[j]]
     index = np.array([f for j in members for f in score.spans[j]])
     ends = np.cumsum([len(score.spans[j]) for j in members])
-    spans = {j: slice(end - len(score.spans[j]), end) for j, end in zip(members, ends, strict=True)}
+    spans = {j: np.arange(end - len(score.spans[j]), end) for j, end in zip(members, ends, strict=True)}
     gram = score.gram[index[:, None], index] + 1e-6 * np.eye(len(index))
     cross = np.vstack([score.features[j] @ residuals for j in members])
 
-    def account_for(j: int) -> None:
-        span = spans[j]
-        slopes = np.linalg.solve(gram[span, span], gram[span]).T
+    def account_for(span: IndexArray) -> None:
+        slopes = np.linalg.solve(gram[span[:, None], span], gram[span]).T
         cross[:] -= slopes @ cross[span]
         gram[:] -= slopes @ gram[span]
 
-    for j in node.parents:
-        account_for(j)
+    if known := [spans[j] for j in node.parents if j in spans]:
+        account_for(np.concatenate(known))
     chosen: list[int] = []
     threshold = score.edge_price - math.log(_FALSE_ALARMS / 3)
     while pool and len(chosen) < room:
         checkpoint()
-        surprises = [_surprise(gram[spans[j], spans[j]], cross[spans[j]]) for j in pool]
-        if max(surprises) < threshold:
+        sizes, surprises = np.array([len(spans[j]) for j in pool]), np.empty(len(pool))
+        for size in np.unique(sizes):
+            rows = np.array([spans[j] for j in pool if len(spans[j]) == size])
+            grams = gram[rows[:, :, None], rows[:, None]] + 1e-7 * np.eye(size)
+            surprises[sizes == size] = _surprises(grams, cross[rows])
+        if surprises.max() < threshold:
             break
-        chosen.append(pool.pop(int(np.argmax(surprises))))
-        account_for(chosen[-1])
+        chosen.append(pool.pop(int(surprises.argmax())))
+        account_for(spans[chosen[-1]])
     return chosen

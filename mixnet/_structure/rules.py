@@ -8,6 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
+from mixnet._facts.fact import Fact
 from mixnet._types import BoolArray, Edge
 
 
@@ -41,3 +42,4 @@ class Plan:
     child: int
     candidates: tuple[int, ...]  # the most promising first; none of them is required
     hints: tuple[int, ...] = ()  # those that a cheap search chose
+    facts: tuple[Fact, ...] = ()  # that its node must keep; their other members come before it

@@ -1,197 +1,220 @@
 """How the default learner chooses a child's parents, and the form of its node.
 
 It starts from a closed-form node with parents chosen by BIC. Anything richer must do clearly
-better on held-out rows, so plain data gets a plain node and a sparse graph.
+better on held-out rows, so plain data gets a plain node and a sparse graph. A regression is
+trained once: short runs choose its coordinate and parents, and each goes on from the last.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
-from mixnet._columns.column import COORDINATES
+from mixnet._columns.column import COORDINATES, Sample
 from mixnet._nodes.laws import Node
+from mixnet._nodes.regression_fit import Effort
+from mixnet._structure.closed_form import LinearScore, counted_parents, likeness
+from mixnet._structure.features import ROWS as FEATURE_ROWS
+from mixnet._structure.features import Features
 from mixnet._structure.lesson import Lesson
-from mixnet._structure.quick_score import QuickScore, stepwise
 from mixnet._structure.residuals import unexplained
 from mixnet._structure.rules import Plan
-from mixnet._structure.trials import Design, Judge, Trial
+from mixnet._structure.trials import ROWS, CrossValidation, Design, Fold, P, Trial, make_folds
 
 _LEAST_ROWS = 40  # for held-out rows to tell anything
 _MOST_LEVELS = 256  # of a regression's child
+_MANY_LEVELS = 32  # a parent with more must earn its place by itself
 _CLEARLY = 2.0  # standard errors
-_DECAY = 1.0
-_DECAY_STEP = 3.0
 _SPARSE = 4  # up to this many parents, each must survive a refit without it
 
 
-@dataclass(frozen=True)
-class HeldOutChooser:
-    time_budget: float
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One node to learn, and the rows to learn it from."""
 
-    def __call__(self, lesson: Lesson, plan: Plan) -> Node:
-        design = _Choice(lesson, plan, self.time_budget).design()
-        sample = lesson.rows(len(lesson.sample), plan.child)
-        return design.fit(sample, plan.child, self.time_budget, lesson.rng(plan.child, 0))
+    sample: Sample
+    features: Features
+    folds: list[Fold]
+    plan: Plan
+    required: tuple[int, ...]
+    most: int  # parents
+    rng: np.random.Generator
+    thorough: bool = False
+
+    @classmethod
+    def of(cls, lesson: Lesson, plan: Plan, required: tuple[int, ...], own: Sample | None, part: int = 0) -> Task:
+        """From the lesson's rows, or from rows of the child's `own`."""
+        sample = lesson.sample if own is None else own
+        if own is None:
+            features = Features.of(lesson)
+            folds = lesson.once(make_folds, lambda: make_folds(lesson.rows(ROWS), lesson.rng(1)))
+        else:
+            members = {plan.child, *plan.candidates, *required}
+            features = Features(own.thinned(FEATURE_ROWS // 2), members)
+            folds = make_folds(own.thinned(ROWS), lesson.rng(1))
+        most, rng = max(lesson.rules.max_parents, len(required)), lesson.rng(plan.child, 0, part)
+        return cls(sample, features, folds, plan, required, most, rng, plan.child == lesson.rules.focus)
+
+
+def choose_node(task: Task, time_budget: float, draft: bool = False, simple: bool = False) -> Node:
+    """A `draft` serves only to fill holes, so it takes the first regression that comes."""
+    design, start = _Choice(task, time_budget).design(draft, simple)
+    if draft and start:
+        return start
+    if design.effort:
+        n = len(task.sample)
+        epochs = max(1.0, min(P["final"] * (1 + 4 * task.thorough), P["fv"] * (1 + 4 * task.thorough) / n))
+        design = replace(design, effort=replace(design.effort, epochs=epochs, rate=design.effort.rate * P["frate"]))
+    return design.fit(task.sample, task.plan.child, time_budget, task.rng, start)
 
 
 class _Choice:
-    def __init__(self, lesson: Lesson, plan: Plan, time_budget: float) -> None:
-        self.lesson, self.plan, self.time_budget = lesson, plan, time_budget
-        self.score = QuickScore.of(lesson)
-        self.required = lesson.rules.required_parents(plan.child)
-        self.most = max(lesson.rules.max_parents, len(self.required))
-        self.arity = lesson.sample.arity(plan.child)
-        self.observed = lesson.observed(self.score.n, plan.child)
+    def __init__(self, task: Task, time_budget: float) -> None:
+        self.task, self.plan, self.features = task, task.plan, task.features
+        self.child, self.required, self.time_budget = task.plan.child, task.required, time_budget
+        self.arity = task.sample.arity(self.child)
 
-    def design(self) -> Design:
-        sparse, score = self._closed_form()
-        simple = sparse if self.arity else self._widened(sparse, score)
-        if self.arity == 1 or self.observed.sum() < _LEAST_ROWS:
-            return simple
-        self.judge = Judge(self.lesson, self.plan.child, self.time_budget)
-        best = self.judge(simple)
+    @cached_property
+    def trial(self) -> CrossValidation:
+        return CrossValidation(self.task.folds, self.child, self.time_budget, self.task.rng)
+
+    def design(self, draft: bool, plainest: bool) -> tuple[Design, Node | None]:
+        """And for a regression, the node that its training has reached."""
+        sparse, simple = self._counted() if self.arity else self._linear()
+        if plainest or self.arity == 1 or len(self.task.sample) < _LEAST_ROWS:
+            return simple, None
+        plain = self.trial(simple)
         parents = self._joined(sparse.parents, self.plan.hints)
-        parents = self._joined(parents, self._unexplained(best))
-        few = self._joined(self.required, self.plan.hints)
-        rich = [self._table(few, best), self._regression(parents, best)]
-        for trial in filter(None, rich):
-            if trial.beats(best, _CLEARLY if best.design == simple else 0):
-                best = trial
-        return simple if best.design == simple else self._pruned(best)
+        parents = self._joined(parents, self._unexplained(plain))
+        best = self._regression(parents, plain, draft)
+        best = best if best and best.beats(plain, _CLEARLY) else plain
+        table = None if draft else self._table(self._joined(self.required, self.plan.hints), best)
+        if table and table.beats(best, _CLEARLY if best is plain else 0, 0 if best is plain else P["tm"] / 3):
+            best = table
+        if best is plain:
+            return simple, None
+        design = best.design if draft else self._pruned(best)
+        return replace(design, most_rows=200_000), best.nodes[0] if design.form == "regression" else None
 
-    def _joined(
-        self, parents: tuple[int, ...], more: tuple[int, ...] | list[int]
-    ) -> tuple[int, ...]:
-        return tuple(dict.fromkeys([*parents, *more]))[: self.most]
+    def _joined(self, parents: tuple[int, ...], more: Sequence[int]) -> tuple[int, ...]:
+        """A time that follows another brings that one along, since children see their lag."""
+        found = dict.fromkeys(parents)
+        for j in more:
+            lag = getattr(self.task.sample.columns[j], "lag", None)
+            found |= dict.fromkeys([j, lag.start] if lag and lag.start in self.plan.candidates else [j])
+        return tuple(found)[: self.task.most]
 
     def _unexplained(self, trial: Trial) -> list[int]:
-        room = self.most - len(trial.design.parents)
-        return unexplained(trial.nodes[0], self.score, self.observed, self.plan.candidates, room)
+        node = trial.nodes[0]
+        return unexplained(node, self.features, self.plan.candidates, self.task.most - len(node.parents))
 
-    def _closed_form(self) -> tuple[Design, float]:
-        child, pool, sample = self.plan.child, self.plan.candidates, self.lesson.sample
-        if self.arity:
-            pool = tuple(sample.split(pool)[1])
-            start = [j for j in self.plan.hints if j in pool]
-            parents, score = stepwise(
-                partial(self.score.counted, child), self.required, start, pool, self.most
-            )
-            return Design("table", tuple(parents), "plain"), score
-        found = {
-            name: stepwise(
-                partial(self.score.linear, child, coordinate=name),
-                self.required,
-                self.plan.hints,
-                pool,
-                self.most,
-            )
-            for name in COORDINATES
-        }
+    def _counted(self) -> tuple[Design, Design]:
+        sample, design = self.task.sample, Design("table", self.required, "plain")
+        pool = [j for j in self.plan.hints if sample.arity(j)]
+        discrete = [j for j in self.plan.candidates if sample.arity(j)]
+        required, numbers = sample.split(self.required)[::-1]
+        if len(discrete) <= 12:
+            pool = discrete
+        elif self.arity > 1:
+            root = Design("table", (), "plain").fit(self.features.sample, self.child, 0, self.task.rng)
+            pool = list(dict.fromkeys([*pool, *unexplained(root, self.features, discrete, 4)]))
+        parents = counted_parents(self.features, self.child, required, pool, self.task.most - len(numbers))
+        design = replace(design, parents=(*parents, *numbers))
+        return design, design
+
+    def _linear(self) -> tuple[Design, Design]:
+        """The sparse design, and the better of it and a wide one under a ridge."""
+        scores = {name: LinearScore(self.features, self.child, name) for name in COORDINATES}
+        settings = self.required, self.plan.hints, self.plan.candidates, self.task.most
+        found = {name: score.stepwise(*settings) for name, score in scores.items()}
         name = max(found, key=lambda name: found[name][1])
-        return Design("linear", tuple(found[name][0]), name), found[name][1]
+        few, score = found[name]
+        crowded = [j for j in self.plan.hints if self.task.sample.arity(j) > _MANY_LEVELS]
+        sparse = Design("linear", self._joined(self.required, [*few, *crowded]), name)
+        # Many weak parents under a ridge can beat a few strong ones, above all on few rows.
+        parents = self._filled(sparse.parents or self._joined((), self.plan.candidates[:1]))
+        if len(parents) < len(sparse.parents) + 2:
+            return sparse, sparse
+        # The sparse score paid for a search of all pairs. Here it need only pay for this child's.
+        score += len(few) * (self.features.edge_price - math.log(len(self.plan.candidates)))
+        evidence = {name: scores[name].ridged(parents) for name in COORDINATES}
+        name = max(evidence, key=evidence.__getitem__)
+        margin = 2 if few else 3 + self.features.edge_price
+        return sparse, Design("linear", parents, name) if evidence[name] > score + margin else sparse
 
     def _filled(self, parents: tuple[int, ...]) -> tuple[int, ...]:
         """Further candidates, to the limit. They are ranked without the child, whose held-out
         rows would otherwise vouch for whichever had matched them by chance."""
-        pool = sorted(j for j in self.plan.candidates if j not in parents)
-        if len(parents) + len(pool) > self.most:
+        arity = self.task.sample.arity
+        pool = sorted(j for j in self.plan.candidates if j not in parents and arity(j) != 1)
+        pool = [j for j in pool if arity(j) <= _MANY_LEVELS]
+        if len(parents) + len(pool) > self.task.most:
             if len(parents) == 0:
                 return parents
-            likeness = self.score.correlation_gains[np.ix_(pool, parents)].sum(1)
-            pool = [pool[i] for i in np.argsort(-likeness, kind="stable")]
+            pool = [pool[i] for i in np.argsort(-likeness(self.features, pool, parents), kind="stable")]
         return self._joined(parents, pool)
-
-    def _widened(self, sparse: Design, score: float) -> Design:
-        """Many weak parents under a ridge can beat a few strong ones, above all on few rows."""
-        parents = self._filled(sparse.parents or self._joined((), self.plan.candidates[:1]))
-        if len(parents) < len(sparse.parents) + 2:
-            return sparse
-        # The sparse score paid for a search of all pairs. Here it need only pay for this child's.
-        score += len(sparse.parents) * (self.score.edge_price - math.log(len(self.plan.candidates)))
-        evidence = {name: self.score.ridged(self.plan.child, parents, name) for name in COORDINATES}
-        name = max(evidence, key=evidence.__getitem__)
-        margin = 2 if sparse.parents else 3 + self.score.edge_price
-        return Design("linear", parents, name) if evidence[name] > score + margin else sparse
 
     def _table(self, parents: tuple[int, ...], rival: Trial) -> Trial | None:
         """EM finds sharp features in few dimensions that gradient descent does not."""
-        continuous, discrete = self.lesson.sample.split((*parents, self.plan.child))
-        if not 0 < len(continuous) <= 3 or len(discrete) > 3:
+        continuous, discrete = self.task.sample.split((*parents, self.child))
+        if not 0 < len(continuous) <= 3 or len(discrete) > 3 or self.arity > _MANY_LEVELS:
             return None
-        if not parents:  # the normal coordinate has nothing left to fit
-            return self.judge(Design("table", parents, "plain"))
-        best = self.judge(Design("table", parents, rival.design.coordinate))
-        return (
-            self._either_coordinate(best) if len(continuous) < 3 and best.beats(rival, 0) else best
-        )
+        # With no parent, the normal coordinate has nothing left to fit.
+        coordinate = rival.design.coordinate if parents else "plain"
+        best = self.trial(Design("table", parents, coordinate, most_rows=P["trows"]))
+        if len(self.task.folds[0][0]) > P["trows"] and best.beats(rival, -1, -P["tm"]):
+            best = self.trial(Design("table", parents, coordinate))
+        return best
 
-    def _either_coordinate(self, trial: Trial) -> Trial:
-        other = COORDINATES[trial.design.coordinate == "plain"]
-        return max(trial, self.judge(replace(trial.design, coordinate=other)), key=lambda t: t.mean)
+    def _effort(self) -> Effort:
+        n = len(self.task.sample)
+        usual = Effort.for_rows(n if n >= 6000 or n < P["bign"] else 6000, self.task.thorough)
+        visits = P["pv"] * (1 + 4 * self.task.thorough)
+        epochs = min(P["pilot"] * (1 + 4 * self.task.thorough) * (2 if n < 1500 else 1), visits / len(self.task.folds[0][0]))
+        return replace(usual, epochs=epochs, rate=usual.rate * P["rate"], batch=P["batch"] or usual.batch, hidden=P["hidden"] or usual.hidden, components=P["k"] or usual.components)
 
-    def _regression(self, parents: tuple[int, ...], rival: Trial) -> Trial | None:
+    def _regression(self, parents: tuple[int, ...], rival: Trial, draft: bool) -> Trial | None:
         if self.arity > _MOST_LEVELS or not (parents or self._filled(parents)):
             return None
         if self._counts_suffice(parents, rival):
             return None
-        best = self.judge(Design("regression", parents, rival.design.coordinate, _DECAY))
-        if more := self._unexplained(best):
-            wider = self.judge.with_parents(best, self._joined(parents, more))
-            best = wider if wider.beats(best, -1) else best
+        first = Design("regression", parents or self._filled(parents), rival.design.coordinate, P["decay"], self._effort())
+        best = self.trial(first)
+        if draft:
+            return self.trial(first, best)
+        if not self.arity:
+            other = self.trial(replace(first, coordinate=COORDINATES[first.coordinate == "plain"]))
+            best = other if other.mean > best.mean else best
+        narrow = self.trial.with_parents(best, self._joined(best.design.parents, self._unexplained(best)))
         # Parents that matter only together pass no test alone, so try all of them at once.
-        widest = self.judge.with_parents(best, self._filled(best.design.parents))
-        best = widest if widest.beats(best, _CLEARLY) else best
-        if not best.design.parents or rival.beats(best, _CLEARLY + 1 if self.arity else 1):
-            return None
-        best = self._tuned(best if self.arity else self._either_coordinate(best))
-        if self.plan.child == self.lesson.rules.focus:
-            larger = self.judge(replace(best.design, thorough=True))
-            best = max(best, self._tuned(larger), key=lambda t: t.mean)
-        return best
+        if len(filled := self._filled(narrow.design.parents)) > len(narrow.design.parents):
+            wide = self.trial.with_parents(best, filled)
+            narrow = wide if wide.beats(narrow, P["wide"]) else narrow
+        if P["tune"]:
+            each = [self.trial(replace(narrow.design, decay=narrow.design.decay * f), narrow) for f in (1/3, 1, 3)]
+            narrow = max(each, key=lambda t: t.mean)
+        return narrow
 
     def _counts_suffice(self, parents: tuple[int, ...], rival: Trial) -> bool:
         """Whether a discrete child's table leaves nothing unexplained, and has rows to spare."""
-        cells = math.prod(map(self.lesson.sample.arity, (self.plan.child, *parents)))
-        return parents == rival.design.parents and 0 < 50 * cells < self.score.n
-
-    def _tuned(self, best: Trial) -> Trial:
-        start = best
-        for factor in (_DECAY_STEP, 1 / _DECAY_STEP):
-            for _ in range(2):
-                trial = self.judge(replace(best.design, decay=best.design.decay * factor))
-                if trial.mean <= best.mean:
-                    break
-                best = trial
-            if best is not start:
-                break
-        return best
+        cells = math.prod(map(self.task.sample.arity, (self.child, *parents)))
+        return parents == rival.design.parents and 0 < 50 * cells < self.features.n
 
     def _pruned(self, trial: Trial) -> Design:
         """Leave out the parents that buy nothing."""
         parents = trial.design.parents
         if len(parents) == len(self.required):
             return trial.design
-        useful = self.judge.useful_parents(trial, 0.5)
+        useful = self.trial.useful_parents(trial, P["prune"])
         kept = tuple(j for j in parents if j in useful or j in self.required)
-        if len(kept) > _SPARSE:
+        doubtful = [j for j in useful if j not in self.required and j not in self.plan.hints]
+        if len(kept) <= 2 * _SPARSE and doubtful and trial.design.form == "regression":
             # A node can come to lean on parents that it does not need, which only a refit shows.
-            strongest = tuple(j for j in kept if j in useful[:_SPARSE] or j in self.required)
-            if len(kept) > 2 * _SPARSE or trial.beats(self.judge.with_parents(trial, strongest), 0):
-                return replace(trial.design, parents=kept)
-            kept = strongest
-        best = self.judge.with_parents(trial, kept)
-        if trial.beats(best, _CLEARLY + 1):
-            return trial.design
-        for j in reversed(useful):
-            if j not in self.required:
-                without = self.judge.with_parents(
-                    best, tuple(p for p in best.design.parents if p != j)
-                )
-                if best.beats(without, _CLEARLY):
-                    break
-                best = without
-        return best.design
+            sure = tuple(j for j in kept if j not in doubtful)
+            if sure and not self.trial.with_parents(trial, kept).beats(self.trial.with_parents(trial, sure), _CLEARLY - 0.5):
+                kept = sure
+        return replace(trial.design, parents=self._joined(self.required, kept))

@@ -42,4 +42,4 @@ def varied_edges(model: TableModel, among: list[int], count: int) -> list[Edge]:
 
 def synthetic_rows(model: TableModel, n: int) -> FloatArray:
     """Encoded, (columns, n). The seed is fixed, so that a picture is the same each time."""
-    return model._ancestral(n, np.random.default_rng(0))
+    return model._networks[0].recorded(model._ancestral(n, np.random.default_rng(0)))

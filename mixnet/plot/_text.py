@@ -5,12 +5,14 @@ from __future__ import annotations
 import datetime
 from typing import Any
 
+from mixnet._text import printable
+
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # "$" and "_" are not markup
 
 
 def short(label: object, most: int = 28) -> str:
     """One line with no control character. A long one loses its middle, as labels differ at ends."""
-    text = "".join(c if c.isprintable() else " " for c in str(label))
+    text = printable(label)
     if len(text) <= most:
         return text
     return f"{text[: most // 2]}\N{HORIZONTAL ELLIPSIS}{text[-((most - 1) // 2) :]}"
