@@ -30,21 +30,18 @@ def note_dropped(grid: Grid, dropped: BoolArray, why: str, request: Request) -> 
 def is_below_questions(grid: Grid, sample: Sample, start: int) -> bool:
     """Whether the row below the header names the answers to its questions, as in a survey.
 
-    Such a row has no values, and is empty in the first column, which no row of data is.
+    Such a row has no values, and is empty in a column of keys, which no row of data is.
     """
     i, filled = start + 1, grid.filled
     if len(grid.lines) <= i + 1 or filled[:, start].sum() < 2:
         return False
     left = int(filled[:, start].argmax())
-    if (
-        filled[left, i]
-        or filled[left, i + 1 :].mean() < 0.9
-        or 2 * sample.tally(i)[1] > filled[:, i].sum()
-    ):
+    keys = filled[:, start] & ~filled[:, i] & (filled[:, i + 1 :].mean(axis=1) >= 0.9)
+    if not keys.any() or 2 * sample.tally(i)[1] > filled[:, i].sum():
         return False
     top, row = grid.row(start), grid.row(i)
     spanned = [j for j in range(left + 1, len(top)) if row[j] and top[j] in ("", top[j - 1])]
-    if any(row[j - 1] for j in spanned):
+    if keys[left] and any(row[j - 1] for j in spanned):
         return True
     if sample.tally(i)[1]:
         return False
@@ -52,7 +49,8 @@ def is_below_questions(grid: Grid, sample: Sample, start: int) -> bool:
     below = {j: grid.columns[j][i + 1 :] for j, cell in enumerate(row) if cell not in MISSING}
     novel = {j for j, cells in below.items() if not among(cells, [row[j]]).any()}
     closed = {j for j, cells in below.items() if 2 * len(cells.unique()) <= len(cells)}
-    return any(row[j] in _ANSWERS for j in novel) or (len(closed) > 1 and closed <= novel)
+    all_novel = keys[left] and len(closed) > 1 and closed <= novel
+    return bool(all_novel) or any(row[j] in _ANSWERS for j in novel)
 
 
 def find_asides(grid: Grid, sample: Sample, start: int, first: int, request: Request) -> BoolArray:

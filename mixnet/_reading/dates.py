@@ -36,7 +36,7 @@ _WHOLE_MONTHS = {
     rf"({_MONTH_NUMBER})[-/]({_YEAR})": r"\2-\1-01",
     rf"({_MONTH})(?:[-/]|[.,]? )({_YEAR})": r"\2-\1-01",
 }
-_WHOLE_MONTH = f"(?i){'|'.join(_WHOLE_MONTHS)}"
+WHOLE_MONTH = f"(?i){'|'.join(_WHOLE_MONTHS)}"
 _NEVER = np.datetime64("NaT", "us")
 
 
@@ -51,7 +51,7 @@ class Calendar:
     def _spellings(self) -> pa.Array:
         """With a day added to each month, if this is a column of months."""
         spellings = self.column.spellings
-        months = matches(spellings, _WHOLE_MONTH)
+        months = matches(spellings, WHOLE_MONTH)
         if not months.any() or not (self.expected or self._are_months(months)):
             return spellings
         for month, day in _WHOLE_MONTHS.items():

@@ -29,9 +29,11 @@ def decode(data: bytes, request: Request) -> str:
         if encoding or _holds_utf8(data):
             before = data[: error.start].decode(encoding or "utf-8", "replace")
             line = _with_line_feeds(before).count("\n") + 1
+            # If other lines are UTF-8, any other encoding would garble them.
+            other = f", or name the file's encoding, as in {option('encoding', 'cp1252')}"
             raise ValueError(
-                f"line {line} is not valid {encoding or 'utf-8'}. Fix the line, or name the "
-                f"file's encoding, as in {option('encoding', 'cp1252')}."
+                f"line {line} is not valid {encoding or 'utf-8'}. "
+                f"Fix the line{'' if _holds_utf8(data) else other}."
             ) from None
         text = _as_western(data, request)
     if "\0" in text:

@@ -39,7 +39,7 @@ def split_text(text: str, request: Request) -> Grid:
         unpadded = pc.utf8_trim(columns[-1], ",")
         if pc.all(pc.equal(unpadded, "")).as_py():
             columns[-1] = unpadded
-    return replace(grid, columns=columns, quoted=text.startswith('"'))
+    return replace(grid, columns=columns, quoted='\n"' in f"\n{text[:10_000]}")
 
 
 def _check_size(text: str, delimiter: str, first_line: int, limits: Limits) -> None:

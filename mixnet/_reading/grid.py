@@ -26,7 +26,7 @@ class Grid:
     lines: Integers  # where each row starts in the file, from 1
     widths: Integers  # how many cells the file gave each row
     delimiter: str | None  # None for a workbook
-    quoted: bool = False  # whether the text starts with a quote
+    quoted: bool = False  # whether some line at the top starts with a quote
 
     @classmethod
     def from_rows(

@@ -70,8 +70,10 @@ def _with_row_names(grid: Grid, request: Request) -> Grid:
     short = np.flatnonzero(widths != widths[-1])
     if not len(short) or widths[i := int(short[-1])] != widths[-1] - 1 or n < i + 3:
         return grid
-    if request.header not in (None, grid.lines[i]) or (widths[:i] >= widths[i]).any():
+    if request.header not in (None, grid.lines[i]):
         return grid
+    if (grid.filled[:, :i].sum(axis=0) >= widths[i]).any():
+        return grid  # the header is further up
     names, width = grid.columns[0][i + 1 :], int(widths[-1])
     header, sample = grid.row(i), Sample.of(grid, i)
     if width > len(grid.columns) or not (grid.filled[width - 1].any() and all(header[: width - 1])):

@@ -23,7 +23,9 @@ _DOCUMENT = "one JSON document rather than JSON Lines"
 
 
 def is_json(text: str) -> bool:
-    return bool(re.match(r'\s*(?:\[\s*)?\{\s*"|\s*\[\s*\[\s*["\d-]|\[\n', text))
+    return bool(
+        re.match(r'(?:(?:#|//|```).*\n)*+\s*(?:\[\s*)?\{\s*"|\s*\[\s*\[\s*["\d-]|\[\n', text)
+    )
 
 
 def read_json_lines(text: str, request: Request) -> dict[str, pd.Series]:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from mixnet._reading.column import have_no_value
-from mixnet._reading.dates import DATE
+from mixnet._reading.dates import DATE, WHOLE_MONTH
 from mixnet._reading.grid import Grid, among, matches
 from mixnet._reading.numbers import AMOUNT
 from mixnet._types import BoolArray
@@ -41,6 +41,8 @@ class Sample:
 def values_and_words(grid: Grid, rows: slice) -> tuple[BoolArray, BoolArray]:
     cells, width = pa.concat_arrays([column[rows] for column in grid.columns]), len(grid.columns)
     values = matches(cells, VALUE).reshape(width, -1)
+    months = matches(cells, WHOLE_MONTH).reshape(width, -1)
+    values |= months & (months.mean(axis=1, keepdims=True) > 0.5)  # above numbers, one is a label
     return values, ~have_no_value(cells).reshape(width, -1) & ~values
 
 

@@ -122,6 +122,12 @@ def test_parquet_keeps_its_types_and_its_named_index():
     pd.testing.assert_frame_equal(table, frame)
 
 
+def test_parquet_keeps_the_order_of_categories_through_many_rows():
+    sizes = pd.Categorical(["low"] * 3000 + ["high"] * 3000, ["low", "mid", "high"], ordered=True)
+    frame = pd.DataFrame({"size": sizes, "x": range(6000)})
+    pd.testing.assert_frame_equal(read_table(io.BytesIO(frame.to_parquet())), frame)
+
+
 def test_missing_and_text_apply_to_parquet():
     data = pd.DataFrame({"x": [-9, 2], "zip": [10001, 94110]}).to_parquet()
     table = read_table(io.BytesIO(data), missing="-9", text="zip")

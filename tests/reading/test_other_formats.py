@@ -107,6 +107,7 @@ def test_a_zip_of_one_table_is_that_table():
     [
         ('{"a": 1}\n{"a": \n', "line 2 is not a whole JSON object"),
         ('{"a": 1}\n[2]\n', "line 2 is not a whole JSON object"),
+        ('// rows\n{"a": 1, "b": 2}\n', "line 1 is not a whole JSON object"),
         ('[{"a": 1}, {"a": 2}]', "one JSON document"),
         ('{\n "a": [1, 2]\n}', "one JSON document"),
         ('{"a": {"0": 1, "1": 2}}', "one JSON document"),
@@ -135,3 +136,18 @@ def test_a_file_that_is_not_read_says_what_it_is(content, message):
 @pytest.mark.parametrize("label", ["ORC", "CDF", "BZh", "PK", "[id]", "{a}", "@relation_id"])
 def test_a_label_like_a_signature_does_not_hide_a_csv_file(label):
     assert list(read(f"{label},b\n1,2\n")) == [label, "b"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("write", ["to_parquet", "to_feather", "to_stata"])
+def test_a_file_with_a_spoiled_byte_is_read_or_refused_as_a_value_error(write):
+    getattr(pd.DataFrame({"x": [1.5, 2], "k": pd.Categorical(["a", "b"])}), write)(
+        file := io.BytesIO()
+    )
+    whole, refused = file.getvalue(), 0
+    for place in range(8, len(whole), len(whole) // 40):
+        try:
+            read(whole[:place] + b"\xff" + whole[place + 1 :])
+        except ValueError:
+            refused += 1
+    assert refused

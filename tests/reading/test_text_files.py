@@ -79,7 +79,7 @@ def test_a_repair_gives_the_clean_table_and_names_its_lines(content, warning):
         ('a,b\n1,x\n2,"y', "line 3 has a quote that is not closed"),
         ('a,b\n1,"x\n2,y\n3,"z\n', "line 2 has a quote that is not closed"),
         ("a,b\nЖилищ,1\n".encode("cp1251"), "line 2 holds .*--encoding"),
-        (CLEAN.encode() + b"Gen\xe8ve,1.5,6\n", "line 5 is not valid utf-8"),
+        (CLEAN.encode() + b"Gen\xe8ve,1.5,6\n", r"line 5 is not valid utf-8. Fix the line.$"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "gzip file is damaged"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not CSV, TSV, Parquet or xlsx"),
         (b"\xd0\xcf\x11\xe0", "Save it as plain xlsx"),
@@ -202,6 +202,17 @@ def test_a_first_row_that_only_lacks_its_key_is_data():
 )
 def test_each_way_of_quoting_is_told_from_the_others(cells, values):
     assert read("n,x\n" + "".join(f"1,{cell}\n" for cell in cells))["x"] == values
+
+
+def test_months_are_data_down_a_column_and_labels_along_a_row():
+    assert list(read("land,2018-01,2018-02\nCH,1,2\nDE,3,4\n")) == ["land", "2018-01", "2018-02"]
+    with pytest.warns(UserWarning, match="line 2: a second row"):
+        assert read("month,n\n(text),(count)\n2018-01,1\n2018-02,2\n2018-03,3\n")["n"] == [1, 2, 3]
+
+
+def test_row_names_are_found_below_a_title():
+    with pytest.warns(UserWarning, match="row names|above the table"):
+        assert read('Cars,,\n"x","y"\n"1",0.5,7\n"2",1.5,8\n')["y"] == [7, 8]
 
 
 def test_falling_years_above_other_numbers_are_a_header():
