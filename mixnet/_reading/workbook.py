@@ -74,7 +74,7 @@ def _run_calamine(data: bytes, request: Request) -> dict[str, Any]:
         )
     if "error" in found:
         raise ValueError(
-            "the file is not a workbook, or is damaged or protected by a password "
+            "the file is not a workbook, or is damaged, too large or protected by a password "
             f"({found['error']}). Save it as plain xlsx or CSV."
         )
     return found
