@@ -59,7 +59,7 @@ class Continuous:
 
     def state(self, x: FloatArray) -> FloatArray:
         """0 for an ordinary value, and from 1 for the states."""
-        middle = self.recording.interval(x)[0]
+        middle = self.recording.piled(x)
         found = 0 * x
         for number, value in enumerate(self.states, 1):
             found[np.abs(middle - value) <= self.recording.step / 2] = number

@@ -10,7 +10,7 @@ from mixnet._columns.calendar import find_calendar
 from mixnet._columns.column import Column, Discrete, fit_continuous
 from mixnet._columns.fields import Levels, Numbers
 from mixnet._columns.recording import Recording, find_recording
-from mixnet._columns.states import find_states
+from mixnet._columns.states import closed_values, find_states
 from mixnet._columns.warp import plain_warp
 from mixnet._types import FloatArray
 
@@ -35,9 +35,13 @@ def fit_column(
     recording = _recording(field, ordered, bounds)
     if not records:
         return fit_continuous(x, weights, field.limits, recording)
+    values = closed_values(ordered, recording.step)
     ordered = ordered[:: 1 + len(x) // _PATTERN_ROWS]
     states = find_states(ordered, recording.step)
-    column = fit_continuous(x, weights, field.limits, _around(recording, states, ordered, bounds))
+    recording = _around(recording, states, ordered, bounds)
+    if len(values) and not field.date_unit:
+        recording = recording.closed(values)
+    column = fit_continuous(x, weights, field.limits, recording)
     column = replace(column, states=states)
     ordinary = ordered[~np.isin(ordered, states)] if len(states) else ordered
     if len(ordinary) < 20 or ordinary[0] == ordinary[-1]:

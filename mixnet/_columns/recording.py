@@ -28,17 +28,32 @@ class Recording:
     high: float
     floor: float = -math.inf  # and they never pass these bounds
     ceiling: float = math.inf
+    shifts: FloatArray | None = None  # from each pile to its interval's middle, if they differ
 
     def interval(self, x: FloatArray) -> tuple[FloatArray, FloatArray | None]:
         """The middle and half-width of each value's interval; None if all are points."""
         if not len(self.piles):
             return x, np.full(len(x), self.step / 2) if self.step else None
-        pile = np.minimum(np.searchsorted(self.piles + self.reaches, x), len(self.piles) - 1)
-        inside = np.abs(x - self.piles[pile]) <= self.reaches[pile]
+        pile, inside = self._pile(x)
         return (
-            np.where(inside, self.piles[pile], x),
+            np.where(inside, self._middles[pile], x),
             np.where(inside, self.reaches[pile], self.step / 2),
         )
+
+    @cached_property
+    def _middles(self) -> FloatArray:
+        return self.piles if self.shifts is None else self.piles + self.shifts
+
+    def _pile(self, x: FloatArray) -> tuple[IndexArray, BoolArray]:
+        pile = np.minimum(np.searchsorted(self._middles + self.reaches, x), len(self.piles) - 1)
+        return pile, np.abs(x - self._middles[pile]) <= self.reaches[pile] * (1 + 1e-12)
+
+    def piled(self, x: FloatArray) -> FloatArray:
+        """Each value, or the pile whose interval it is in."""
+        if not len(self.piles):
+            return x
+        pile, inside = self._pile(x)
+        return np.where(inside, self.piles[pile], x)
 
     def spread(self, x: FloatArray, uniform: FloatArray) -> FloatArray:
         """Move each value to a point of its interval, so that no component collapses on a tie."""
@@ -50,16 +65,16 @@ class Recording:
         if self.step:
             x = self.origin + self.step * np.rint((x - self.origin) / self.step)
             x = x if self.decimals is None else np.round(x, self.decimals) + 0.0
-        return self.interval(x)[0]
+        return self.piled(x)
 
     def enclose(self, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The ends of the intervals of the recordable values from low to high."""
         ends = []
         for end, inward in ((low, 1), (high, -1)):
-            middle, reach = self.interval(self.snap(np.clip(end, -1e150, 1e150)))
+            middle, reach = self.interval(value := self.snap(np.clip(end, -1e150, 1e150)))
             if reach is not None:
                 # A hair inside, so that no point of the range snaps to a value beyond it.
-                outward = np.where(inward * (middle - end) >= -1e-6 * reach, 1, -1)
+                outward = np.where(inward * (value - end) >= -1e-6 * reach, 1, -1)
                 end = np.where(np.isinf(end), end, middle - inward * reach * (outward - 1e-9))
             ends.append(end)
         return ends[0], ends[1]
@@ -71,7 +86,20 @@ class Recording:
         return float(low[0]), float(high[0])
 
     def without_piles(self, dropped: BoolArray) -> Recording:
-        return replace(self, piles=self.piles[~dropped], reaches=self.reaches[~dropped])
+        shifts = None if self.shifts is None else self.shifts[~dropped]
+        return replace(self, piles=self.piles[~dropped], reaches=self.reaches[~dropped], shifts=shifts)
+
+    def closed(self, values: FloatArray) -> Recording:
+        """In which nothing but these values is recorded: their intervals meet."""
+        gaps = np.diff(values)
+        if self.step:  # between two steps
+            gaps = self.step * (2 * np.floor((gaps / self.step - 0.99) / 2) + 1)
+        edges = values[:-1] + gaps / 2
+        outer = self.step / 2 or float(gaps.min()) / 2
+        edges = np.concatenate([[values[0] - outer], edges, [values[-1] + outer]])
+        reaches = np.diff(edges) / 2
+        shifts = edges[:-1] + reaches - values
+        return replace(self, piles=values, reaches=reaches, shifts=shifts, low=float(values[0]), high=float(values[-1]))
 
 
 def find_recording(

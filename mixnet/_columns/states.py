@@ -13,6 +13,8 @@ _SHARE = 0.01  # of the rows, for a pile that is no sentinel
 _FEW = 4  # more piles than this are a taste for round numbers, which the warp captures
 _LARGE_SHARE = 0.05  # even then, a pile this large is a state
 _MOST = 7
+_MOST_CLOSED = 1000
+_NEW_VALUES = 0.015
 
 
 def standing_out(ordered: FloatArray, step: float) -> tuple[FloatArray, FloatArray]:
@@ -45,3 +47,19 @@ def _far(ordered: FloatArray, ends: FloatArray, counts: IndexArray) -> BoolArray
         return np.zeros(2, bool)
     low, high = fence(rest)
     return np.asarray((ends < low - (high - low)) | (ends > high + (high - low)))
+
+
+def closed_values(ordered: FloatArray, step: float) -> FloatArray:
+    """The values, if they are a list such as a tariff, with no others between them; or none.
+
+    The share of rows whose value occurs once is the chance of a new one (Good 1953).
+    """
+    values, counts = np.unique(ordered, return_counts=True)
+    few = len(values) <= min(_MOST_CLOSED, len(ordered) / 8)
+    if not few or (counts == 1).sum() > _NEW_VALUES * len(ordered):
+        return np.empty(0)
+    # On a grid, most steps among the usual values must be skipped.
+    usual = values[counts >= _LEAST_ROWS]
+    if len(usual) < 2 or (step and np.median(np.diff(usual)) < 1.5 * step):
+        return np.empty(0)
+    return values

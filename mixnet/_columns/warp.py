@@ -38,12 +38,15 @@ class Warp(Value):
     def inverse(self, z: FloatArray) -> FloatArray:
         return self.knots.inverse(np.ascontiguousarray(z))
 
-    def without(self, middles: FloatArray, reach: float) -> Warp:
-        """Nearly flat within `reach` of each middle, so that a density gives nothing there."""
-        middles = middles[(middles - reach > self.x[0]) & (middles + reach < self.x[-1])]
-        x = np.union1d(self.x, np.concatenate([middles - reach, middles + reach]))
-        x = x[np.diff(x, prepend=-np.inf) > 1e-6 * reach]
-        flat = (np.abs((x[:-1] + x[1:]) / 2 - middles[:, None]) < reach).any(0)
+    def without(self, middles: FloatArray, reaches: FloatArray) -> Warp:
+        """Nearly flat within reach of each middle, so that a density gives nothing there."""
+        inner = (middles - reaches > self.x[0]) & (middles + reaches < self.x[-1])
+        if not inner.any():
+            return self
+        middles, reaches = middles[inner], reaches[inner]
+        x = np.union1d(self.x, np.concatenate([middles - reaches, middles + reaches]))
+        x = x[np.diff(x, prepend=-np.inf) > 1e-6 * reaches.min()]
+        flat = (np.abs((x[:-1] + x[1:]) / 2 - middles[:, None]) < reaches[:, None]).any(0)
         z = self(x)
         rises = np.maximum(np.diff(z) * np.where(flat, 1e-6, 1), 1e-13)
         return Warp(x, z[0] + np.cumsum(np.append(0, rises)))

@@ -97,6 +97,7 @@ class Wording:
         return Fact(tuple(self.fields[o.column].label for o, _ in group), 1.0, sentence)
 
     def _sentence(self, fact: encoded.Fact) -> str:
+        fact = fact.as_total() if isinstance(fact, Formula) else fact
         *causes, result = (self._name(operand) for operand in fact.operands)
         if isinstance(fact, Lookup):
             verb = "fix" if len(causes) > 1 else "fixes"

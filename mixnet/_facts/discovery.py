@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import entr
 
 from mixnet._columns.column import Continuous, Rows
 from mixnet._facts.fact import MOST_EXCEPTIONS, Fact, Operand, is_date, step_of
@@ -14,10 +15,11 @@ from mixnet._facts.formulas import Formula
 from mixnet._facts.lookups import Lookup, find_lookups
 from mixnet._facts.orders import Order, find_orders
 from mixnet._facts.rules import Rule, find_rules
-from mixnet._types import BoolArray
+from mixnet._types import BoolArray, FloatArray
 
 _SEARCH_CELLS = 2_000_000
 _ROWS_A_GUARD = 50  # each unlisted fact may turn down about one true row in n, so they are few
+_PREFERENCE = 0.2  # nats by which a total is preferred to its terms, as the column to work out
 _TIES = 0.3  # the share of rows at a bound, past which the gap to it is modelled
 _FOLLOWS = 0.5  # a time follows another if their gap has under this share of its own spread
 
@@ -69,7 +71,8 @@ def discover(whole: Rows, found: Findings, rng: np.random.Generator) -> Findings
         each = (fact.measured(whole) for fact in facts if found.permits(fact))
         return [f for f in each if f.share == 1 or (f.listed and f.share >= 1 - MOST_EXCEPTIONS)]
 
-    formulas = sorted(find_formulas(distinct), key=lambda f: _naturalness(f, rows), reverse=True)
+    formulas = [_freest(formula, rows) for formula in find_formulas(distinct)]
+    formulas.sort(key=lambda formula: _naturalness(formula, rows), reverse=True)
     for formula in measured(f for f in formulas if f.listed):
         _add_formula(found, formula, rows)
     _add_lookups(found, measured(find_lookups(rows, distinct)), rows)
@@ -93,6 +96,22 @@ def _distinct(rows: Rows) -> Rows:
     varied = [len(np.unique(x[x == x])) for x in rows.values[rows.split(tuple(range(len(rows.columns))))[0]]]
     copies = len(first) < len(rows) and sum(count > max(20, len(first) / 2) for count in varied) > 1
     return Rows(rows.columns, rows.values[:, first]) if copies else rows
+
+
+def _entropy(x: FloatArray) -> float:
+    counts = np.unique(x[x == x], return_counts=True)[1]
+    return float(entr(counts / counts.sum()).sum())
+
+
+def _freest(formula: Formula, rows: Rows) -> Formula:
+    """Solved for the member with the least pattern of its own, which a node could not keep."""
+    total, step = formula.as_total(), step_of(rows, formula.child)
+    forms = [formula.solved_for(j) for j in formula.members if step_of(rows, j) == step]
+
+    def freedom(form: Formula) -> float:
+        return _entropy(rows.column(form.child)) + _PREFERENCE * (form.child == total.child) + 9 * is_date(rows, form.child)
+
+    return max((form for form in forms if form), key=freedom)
 
 
 def _naturalness(formula: Formula, rows: Rows) -> tuple[float, ...]:
@@ -179,11 +198,12 @@ def _add_orders(found: Findings, orders: list[Order], rows: Rows) -> None:
     below = np.zeros((len(rows.columns),) * 2, bool)
     for order in orders:
         below[order.low, order.high] = order.listed
-    exact = [set(f.members) for f in found.facts if isinstance(f, Formula | Lookup)]
+    exact = [f for f in found.facts if isinstance(f, Formula | Lookup)]
     guards = []
     for order in orders:
         implied = (below[order.low] & below[:, order.high]).any()
-        if order.listed and not implied and not any(set(order.members) <= m for m in exact):
+        implied |= any(order.low in f.members and order.high == f.child or set(order.members) == set(f.members) for f in exact)
+        if order.listed and not implied:
             found.facts.append(order)
         elif order.share == 1:
             guards.append(replace(order, listed=False))

@@ -167,7 +167,11 @@ class _Search:
         gaps = formula.gap(self.rows)[self.telling]
         chances, exceptions = int((gaps == gaps).sum()), int((np.abs(gaps) > tolerance).sum())
         fine = self.spread > _FINE * tolerance
-        if formula.share < 1 - MOST_EXCEPTIONS or (tolerance > self.tolerance and not fine):
+        # A coarse column can be matched by any close fit that is free to choose its slopes.
+        free = sum(c % 1 != 0 for c in formula.coefficients) + (tolerance > self.tolerance) * 2
+        if formula.share < 1 - MOST_EXCEPTIONS or (free > 1 and not fine):
+            return None
+        if free and self.spread < _FINE / 8 * tolerance:
             return None
         sure = (fine and exceptions <= 0.05 * chances) or established(chances, exceptions)
         return formula if sure else None

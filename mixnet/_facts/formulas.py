@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,25 @@ class Formula(Fact):
                     x = term.numbers(rows)
                     total = total * x**c if self.product else total + c * x
         return np.where(np.abs(total) < 1e200, total, np.nan)
+
+    def solved_for(self, j: int) -> Formula | None:
+        """The same sum with another member as its child, if that one is simply added or taken."""
+        if j == self.child:
+            return self
+        if self.product or Operand(j) not in self.terms:
+            return None
+        place = self.terms.index(Operand(j))
+        if abs(sign := self.coefficients[place]) != 1:
+            return None
+        terms, coefficients = list(self.terms), [-sign * c for c in self.coefficients]
+        terms[place], coefficients[place] = Operand(self.child), sign
+        low, high = sorted(-sign * gap for gap in self.gaps)
+        return replace(self, child=j, terms=tuple(terms), coefficients=tuple(coefficients), constant=-sign * self.constant + 0.0, gaps=(low, high))
+
+    def as_total(self) -> Formula:
+        """Written with no minus sign, if it can be."""
+        forms = (self.solved_for(j) for j in reversed(self.members))
+        return next((form for form in forms if form and min(form.coefficients) > 0), self)
 
     def gap(self, rows: Rows) -> FloatArray:
         return rows.numbers(self.child) - self.value(rows)

@@ -148,7 +148,7 @@ def _confirmed(rows: Rows, keys: tuple[Operand, ...], ratio: FloatArray) -> Iter
         repeats, exceptions = n - len(known), n - int(counts[best].sum())
         misses = (1 - totals.max(initial=0) / max(n, 1)) * repeats
         listed = established(repeats, exceptions)
-        if misses >= max(_LEAST_MISSES, 20 * exceptions) and (listed or not exceptions):
+        if misses >= max(_LEAST_MISSES, 40 * exceptions) and (listed or not exceptions):
             yield Lookup(keys, child, known, levels[cells[best] % len(levels)], listed=listed)
 
 

@@ -25,6 +25,7 @@ from mixnet._types import BoolArray, FloatArray
 
 _SCREEN_ROWS = 300
 _LEAST_OVERLAP = 0.02  # the share of rows that would break it, if the columns were independent
+_NEAR = 2 / 3
 _EVIDENCE = 6.0  # nats, besides the price of the pairs searched
 
 
@@ -70,6 +71,7 @@ def find_orders(rows: Rows) -> Iterator[Order]:
                 continue
             step = min(step_of(rows, numeric[a]), step_of(rows, numeric[b]))
             sharp = _expected_crossings(low, high, step) > _EVIDENCE + price + 3 * exceptions
+            sharp &= _reaches(low, high + step / 2)
             if (listed := bool(sharp or (dates[a] and n >= 30))) or not exceptions:
                 yield Order(numeric[a], numeric[b], listed=listed)
 
@@ -84,3 +86,8 @@ def _expected_crossings(low: FloatArray, high: FloatArray, step: float) -> float
         gaps.append(np.log((high + step / 2) / low))
     clipped = [np.clip(gap, *np.quantile(gap, [0.01, 0.99])) for gap in gaps]
     return len(low) * min(float(ndtr(-gap.mean() / max(gap.std(), 1e-300))) for gap in clipped)
+
+
+def _reaches(low: FloatArray, high: FloatArray) -> bool:
+    """Whether amounts come near their bound. If not, the order may be an accident of units."""
+    return bool(low.min() < 0 or np.quantile(low / np.maximum(high, 1e-150), 0.99) > _NEAR)

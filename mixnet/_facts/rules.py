@@ -62,7 +62,7 @@ def find_rules(rows: Rows) -> list[Rule]:
     marks = (values[owners] == levels[:, None]).astype(np.float32)
     together = marks @ marks.T
     chances = np.add.reduceat(together, np.flatnonzero(levels == 0), axis=1)[:, owners]
-    shares = np.diag(together) / np.maximum(np.diag(chances), 1)
+    shares = np.diag(together) / np.maximum(np.bincount(owners, np.diag(together))[owners], 1)
     evidence = chances * (1 - shares)
     columns = np.array([operand.column for operand, _ in variables])[owners]
     holes = np.array([operand.view == "hole" for operand, _ in variables])[owners]

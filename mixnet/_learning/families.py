@@ -122,15 +122,22 @@ class _Family:
         values = (values if anchors is None else values - axis.amount(anchors))[ordinary]
         some = rows.take(ordinary)
         amounts = _amount_column(column, values, some.weights, paced, anchors is not None)
-        if step and not paced:
-            piles = column.states if anchors is None else gaps * step
-            amounts = replace(amounts, plain=amounts.plain.without(piles, step / 2), normal=amounts.normal.without(piles, step / 2))
+        if not paced and anchors is None and (reach := column.recording.interval(column.states))[1] is not None:
+            amounts = _without(amounts, *reach)
+        elif not paced and len(gaps):
+            amounts = _without(amounts, gaps * step, np.full(len(gaps), step / 2))
         some = some.recast(self.child, amounts, values)
         some.n_whole = len(some)
         number = self._number(self._learn(some, 2, alone=few), amounts, some)
         parents, safety = self._with(number, state), min(number.safety, 0.25 / len(rows))
         parts = {"state": state, "anchor": self.anchor, "gaps": tuple((gaps * step).tolist())}
         return replace(number, parents=parents, safety=safety, paced=paced, **parts)  # type: ignore[arg-type]
+
+
+def _without(amounts: Continuous, middles: FloatArray, reaches: FloatArray) -> Continuous:
+    """The amounts give nothing to these intervals, so a state's share is its own."""
+    plain, normal = (warp.without(middles, reaches) for warp in (amounts.plain, amounts.normal))
+    return replace(amounts, plain=plain, normal=normal)
 
 
 def _gap_piles(steps: FloatArray, n: int, paced: bool) -> FloatArray:

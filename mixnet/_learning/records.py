@@ -25,7 +25,7 @@ def prepare(sample: Sample, rules: Rules, rng: np.random.Generator) -> tuple[Sam
     for j in sharp | {f.child for f in findings.facts if isinstance(f, Lookup) and f.listed}:
         if isinstance(column := columns[j], Continuous) and len(column.recording.piles):
             wide = ~np.isin(column.recording.piles, column.states)
-            if column.recording.step or j in sharp:
+            if column.recording.shifts is None and (column.recording.step or j in sharp):
                 columns[j] = replace(column, recording=column.recording.without_piles(wide))
     for j, anchor in findings.anchors.items():
         column, start = columns[j], anchor.terms[0].column

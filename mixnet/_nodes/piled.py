@@ -122,8 +122,9 @@ class Piled:
             density = mean_log_density(self.mixtures, axis.warp, axis.amount(middle), reach)
         inside = (self.low <= middle) & (middle <= self.high)
         result = np.where(inside, density + self.log_shares[:, 0] - self.log_inside, NEVER)
+        values = recording.piled(values) if self.piles.shape[1] else values
         for pile, log_share in zip(self.piles.T, self.log_shares.T[1:], strict=True):
-            if len(hit := np.flatnonzero(np.abs(middle - pile) <= recording.step / 2)):
+            if len(hit := np.flatnonzero(np.abs(values - pile) <= recording.step / 2)):
                 assert reach is not None
                 result[hit] = np.logaddexp(result[hit], log_share[hit] - np.log(2 * reach[hit]))
         return result

@@ -36,6 +36,7 @@ def write_column(column: Column, put: ArrayWriter) -> dict[str, Any] | None:
         "bounds": [end if math.isfinite(end) else None for end in (r.floor, r.ceiling)],
         "decimals": r.decimals,
         "piles": put(np.array([r.piles, r.reaches])),
+        "shifts": None if r.shifts is None else put(r.shifts),
         "plain": write_warp(column.plain, put),
         "normal": write_warp(column.normal, put),
         "states": put(column.states),
@@ -95,4 +96,5 @@ def _read_recording(document: Any, get: ArrayReader) -> Recording:
         and (reaches > 0).all(),
         "a column's recording is not valid",
     )
-    return Recording(origin, step, decimals, piles, reaches, low, high, floor, ceiling)
+    shifts = get.floats(document["shifts"], len(piles)) if document.get("shifts") else None
+    return Recording(origin, step, decimals, piles, reaches, low, high, floor, ceiling, shifts)
