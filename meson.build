@@ -4,7 +4,7 @@ project(
   version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.3',
-  default_options: ['c_std=c11', 'buildtype=release'],
+  default_options: ['c_std=c11', 'buildtype=release', 'warning_level=3'],
 )
 
 subdir('csrc')

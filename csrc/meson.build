@@ -9,11 +9,18 @@ endif
 kernel_flags = cc.get_supported_arguments('-ffp-contract=fast', '-fno-math-errno', '-Wno-psabi')
 variants = {'baseline': ['-DMX_VECTOR_BYTES=16']}
 core_flags = []
+# GCC leaves these off on x86, but interleaving independent operations makes the kernels faster.
+wide = cc.get_id() == 'gcc' ? ['-fschedule-insns', '-fsched-pressure'] : []
+wide += ['-mavx2', '-mfma']
 # clang-cl does not link the library behind __builtin_cpu_supports, so it builds the baseline alone.
-if host_machine.cpu_family() == 'x86_64' and cc.get_id() != 'clang-cl'
-  # GCC leaves these off on x86, but interleaving independent operations makes the kernels faster.
-  wide = cc.get_id() == 'gcc' ? ['-fschedule-insns', '-fsched-pressure'] : []
-  wide += ['-mavx2', '-mfma']
+has_wide = host_machine.cpu_family() == 'x86_64' and cc.get_id() != 'clang-cl'
+if has_wide and cc.get_id() == 'gcc' and host_machine.system() in ['windows', 'cygwin']
+  # There GCC aligns the stack to 16 bytes only, yet spills wide vectors with aligned moves (its
+  # bug 54412). The assembler can make those unaligned, from binutils 2.38.
+  wide += '-Wa,-muse-unaligned-vector-move'
+  has_wide = cc.has_argument(wide[-1])
+endif
+if has_wide
   variants += {
     'avx2': ['-DMX_VECTOR_BYTES=32'] + wide,
     'avx512': ['-DMX_VECTOR_BYTES=64', '-mavx512f', '-mavx512dq'] + wide,

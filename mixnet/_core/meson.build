@@ -5,7 +5,7 @@ foreach name : ['frozen', 'gaussian', 'kdtree', 'moves', 'nodes', 'orders', 'var
     dependencies: core,
     cython_args: ['-X', 'boundscheck=False,wraparound=False,language_level=3'],
     limited_api: '3.11',
-    override_options: ['optimization=1'],  # the loops are all in csrc
+    override_options: ['optimization=1', 'warning_level=1'],  # generated, and the loops are in csrc
     install: true,
     subdir: 'mixnet/_core',
   )
