@@ -88,12 +88,15 @@ def _parse_dtype(pd: Any, name: str) -> Any:
         if parts := _INTERVAL.fullmatch(name):
             return pd.IntervalDtype(_parse_dtype(pd, parts[1]), parts[2])
         if parts := _SPARSE.fullmatch(name):
-            return pd.SparseDtype(parts[1], _parse_fill(pd, parts[2] or parts[3]))
+            return pd.SparseDtype(_parse_dtype(pd, parts[1]), _parse_fill(pd, parts[2] or parts[3]))
         if parts := _STRING.fullmatch(name):
             return _string_dtype(pd, parts[2], {"na_value": np.nan} if parts[1] == "str" else {})
-        return pd.api.types.pandas_dtype(name)
+        dtype = pd.api.types.pandas_dtype(name)
     except (TypeError, ValueError, SyntaxError, NotImplementedError):
         return None
+    # No frame has NumPy's fixed widths, which a forged file could make very large.
+    padded = isinstance(dtype, np.dtype) and dtype.kind in "SUV"
+    return None if padded or isinstance(dtype, pd.SparseDtype) else dtype
 
 
 def _zone(text: str) -> Any:

@@ -139,20 +139,13 @@ class Format:
 @contextmanager
 def refusing(what: str) -> Iterator[None]:
     """Turn whatever reading a bad file raises into one clear ValueError."""
-    malformed = (
-        ValueError,
-        TypeError,
-        LookupError,
-        ArithmeticError,
-        AttributeError,
-        RecursionError,
-        zlib.error,
-    )
     try:
         yield
     except _Refusal as error:
         raise ValueError(f"cannot open {what}: {error}.") from None
-    except malformed as error:
+    except (ImportError, MemoryError, OSError):  # the machine is at fault, and not the file
+        raise
+    except Exception as error:  # each frame library has classes of its own
         raise ValueError(
             f"cannot open {what}: its contents are malformed ({error!r:.200})."
         ) from None

@@ -61,7 +61,8 @@ def read_storage(document: Any) -> Storage:
         _DTYPE.fullmatch(dtype)
         and np.dtype(dtype).itemsize
         and isinstance(native, str)
-        and isinstance(zone, str | None)
+        and (zone is None or (isinstance(zone, str) and dtype.startswith("datetime")))
+        and len(native) + len(zone or "") <= 1000  # patterns will search them
         and (categories is None or len(set(categories)) == len(categories)),
         "a column's dtype is not valid",
     )

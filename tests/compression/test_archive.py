@@ -229,6 +229,34 @@ def test_a_claim_of_very_wide_text_is_refused(dtype, message):
         decompress(resealed(compress(np.array([["a"], ["b"]])), edit=widen))
 
 
+@pytest.mark.parametrize(
+    ("library", "native", "zone"),
+    [
+        ("polars", "Int64", "UTC"),
+        ("polars", "Binary", None),
+        ("pyarrow", "date32[day]", None),
+        ("pandas", "Sparse[" + "a, " * 100_000, None),
+    ],
+    ids=["a zone on integers", "polars' own error", "Arrow's own error", "a very long name"],
+)
+def test_a_dtype_that_does_not_fit_its_cells_is_refused(library, native, zone):
+    def retype(document):
+        document["frame"]["library"] = library
+        document["columns"][0][1][1:3] = native, zone
+
+    with pytest.raises(ValueError, match="cannot open the archive"):
+        decompress(resealed(compress(pd.DataFrame({"a": [1, 2]})), edit=retype))
+
+
+@pytest.mark.parametrize("native", ["S99999999", "Sparse[S99999999, 0]", "Sparse[S99999999]"])
+def test_a_pandas_column_is_never_padded_to_a_claimed_width(native):
+    def retype(document):
+        document["columns"][0][1][1] = native
+
+    table = decompress(resealed(compress(pd.DataFrame({"a": [1, 2]})), edit=retype))
+    assert table.a.tolist() == [1, 2]
+
+
 def test_a_later_format_asks_for_an_upgrade(small):
     with pytest.raises(ValueError, match="Upgrade mixnet"):
         decompress(resealed(small, form=replace(ARCHIVE, version=ARCHIVE.version + 1)))
