@@ -3,6 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+enum { MOMENT_BYTES = 10 << 20 };
+
 mx_scratch *mx_scratch_new(const mx_columns *columns)
 {
     return calloc(1, sizeof(mx_scratch) + columns->n * sizeof(uint16_t));
@@ -24,11 +26,13 @@ static mx_status prepare(const mx_columns *columns, mx_column *column, mx_scratc
         return MX_NO_MEMORY;
     tally(columns, column, MX_FINEST, totals);
     for (size_t i = 0; i < n; i++) {
-        size_t code = column->codes[MX_FINEST][i];
-        double scale = columns->roots[i] * n / totals[code];
+        double *sums = column->means + column->codes[MX_FINEST][i] * width;
         for (size_t f = 0; f < width; f++)
-            column->means[code * width + f] += column->features[f * n + i] * scale;
+            sums[f] += column->features[f * n + i] * columns->roots[i];
     }
+    for (size_t entry = 0; entry < size * width; entry++)
+        if (totals[entry / width] > 0)
+            column->means[entry] *= n / totals[entry / width];
     for (int cut = MX_COARSE; cut <= MX_FINE; cut++) {
         size = column->sizes[cut];
         if (!(column->shares[cut] = malloc(size * sizeof(double))))
@@ -46,9 +50,13 @@ mx_status mx_columns_prepare(mx_columns *columns)
 {
     mx_scratch *scratch = mx_scratch_new(columns);
     columns->roots = malloc(columns->n * sizeof(double));
-    mx_status status = scratch && columns->roots ? MX_OK : MX_NO_MEMORY;
-    for (size_t i = 0; !status && i < columns->n; i++)
+    if ((columns->moments = malloc(sizeof(mx_memo))))
+        mx_memo_start(columns->moments, MX_MOST_GROUPS * sizeof(double), MOMENT_BYTES);
+    mx_status status = scratch && columns->roots && columns->moments ? MX_OK : MX_NO_MEMORY;
+    for (size_t i = 0; !status && i < columns->n; i++) {
         columns->roots[i] = sqrt(columns->weights[i] / columns->n);
+        columns->weighted |= columns->weights[i] != 1;
+    }
     for (size_t j = 0; !status && j < columns->d; j++)
         if (columns->columns[j].width)
             status = prepare(columns, columns->columns + j, scratch);
@@ -63,6 +71,9 @@ void mx_columns_release(mx_columns *columns)
         free(columns->columns[j].shares[MX_COARSE]);
         free(columns->columns[j].shares[MX_FINE]);
     }
+    if (columns->moments)
+        mx_memo_forget(columns->moments);
+    free(columns->moments);
     free(columns->roots);
 }
 
@@ -83,12 +94,11 @@ static double discrete_score(const mx_columns *columns, const mx_family *family,
 static double continuous_score(const mx_columns *columns, const mx_family *family,
                                size_t continuous, mx_scratch *scratch)
 {
-    double plain = mx_additive_score(columns, family, 0, scratch);
-    double normal = mx_additive_score(columns, family, 1, scratch);
-    double best = fmax(plain, normal);
-    if (continuous < family->count && family->count <= MX_FEW_PARENTS) {
-        int coordinate = normal > plain + 1e-6; /* on few rows they are one and the same */
-        best = fmax(best, mx_cellwise_score(columns, family, coordinate, scratch));
+    double best = -INFINITY;
+    for (int coordinate = 0; coordinate < 2; coordinate++) {
+        best = fmax(best, mx_additive_score(columns, family, coordinate, scratch));
+        if (continuous < family->count && family->count <= MX_FEW_PARENTS)
+            best = fmax(best, mx_cellwise_score(columns, family, coordinate, scratch));
     }
     if (family->count == 0 || family->count > BINNED_PARENTS)
         return best;

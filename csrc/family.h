@@ -1,12 +1,14 @@
 /* Closed-form scores of a child given its parents, in nats. Higher is better, and a model that
- * does not apply scores -INFINITY. Everything here only reads the columns, so threads share them. */
+ * does not apply scores -INFINITY. Threads may share the columns, once they are prepared. */
 #ifndef MX_FAMILY_H
 #define MX_FAMILY_H
 
+#include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
+#include "memo.h"
 #include "status.h"
 
 enum {
@@ -16,8 +18,12 @@ enum {
     MX_MOST_WIDTH = 32,     /* features of one column */
     MX_MOST_BINS = 8,
     MX_MOST_CODES = 256,
-    MX_MOST_CELLS = 65536
+    MX_MOST_GROUPS = 64,    /* with a linear Gaussian each */
+    MX_MOST_CELLS = 65536   /* in a table of counts */
 };
+
+/* No relation counts as closer than this share of the variance. Beyond it lies only rounding. */
+#define MX_LEAST_VARIANCE 1e-7
 
 /* A continuous column is cut into bins three times. A discrete one has its levels each time. */
 enum { MX_COARSE, MX_FINE, MX_FINEST, MX_CUTS };
@@ -44,7 +50,11 @@ typedef struct {
     const double *weights; /* (n), positive, with mean 1 */
     double price;          /* of a parameter */
     size_t bins;           /* in a coarse cut: from 2 to MX_MOST_BINS */
-    double *roots;         /* sqrt(weight / n); filled by mx_columns_prepare */
+
+    /* Filled by mx_columns_prepare. */
+    double *roots;    /* (n): sqrt(weight / n) */
+    bool weighted;    /* unless every weight is 1 */
+    mx_memo *moments; /* of family_cells.c */
 } mx_columns;
 
 typedef struct {
@@ -59,6 +69,18 @@ typedef struct {
     uint16_t keys[]; /* (n) */
 } mx_scratch;
 
+static inline const double *mx_gram_row(const mx_columns *columns, size_t feature)
+{
+    return columns->gram + feature * columns->n_features;
+}
+
+/* Of m parameters beyond a mean and a variance. It rises on few rows, as in the corrected AIC. */
+static inline double mx_price(const mx_columns *columns, size_t m)
+{
+    double n = (double)columns->n;
+    return columns->price * m * n / fmax(n - m - 3, 1);
+}
+
 mx_status mx_columns_prepare(mx_columns *columns);
 void mx_columns_release(mx_columns *columns); /* also after a failure */
 mx_scratch *mx_scratch_new(const mx_columns *columns); /* NULL for want of memory; free() it */
@@ -72,10 +94,6 @@ double mx_family_score(const mx_columns *columns, const mx_family *family, mx_sc
 double mx_additive_score(const mx_columns *columns, const mx_family *family, int coordinate,
                          mx_scratch *scratch);
 
-/* BIC of a linear Gaussian of its own for each combination of the discrete parents. */
-double mx_cellwise_score(const mx_columns *columns, const mx_family *family, int coordinate,
-                         mx_scratch *scratch);
-
 /* Write the slopes, on all the parents' features, of the two projections that best predict the
  * child's. Each has unit variance. Returns how many there are: 0, 1 or 2. */
 size_t mx_projections(const mx_columns *columns, const mx_family *family,
@@ -84,6 +102,13 @@ size_t mx_projections(const mx_columns *columns, const mx_family *family,
 /* A score test: roughly what each of `count` candidates would gain as one more parent. */
 void mx_screen(const mx_columns *columns, const mx_family *family, size_t count,
                const int32_t *candidates, double *gains, mx_scratch *scratch);
+
+/* family_cells.c */
+
+/* BIC of a linear Gaussian of its own for each combination of the discrete parents. The family
+ * has at least one of those, and at most MX_FEW_PARENTS parents in all. */
+double mx_cellwise_score(const mx_columns *columns, const mx_family *family, int coordinate,
+                         mx_scratch *scratch);
 
 /* family_counts.c */
 
@@ -96,7 +121,8 @@ size_t mx_combine(size_t n, size_t count, const mx_column *const *members, int c
 double mx_counted_score(const mx_columns *columns, const mx_family *family, int cut,
                         mx_scratch *scratch);
 
-/* The evidence for a discrete child, given bins of the two projections. */
+/* For a discrete child of at most MX_FEW_PARENTS: the better of a table and a linear discriminant,
+ * on bins of one projection or of both. */
 double mx_projected_score(const mx_columns *columns, const mx_family *family, mx_scratch *scratch);
 
 #endif

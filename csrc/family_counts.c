@@ -5,7 +5,7 @@
 #include "family.h"
 
 /* Rows in turn go to different copies of a small table, so that no sum waits for the last. */
-enum { COPIES = 4, SMALL_TABLE = 256 };
+enum { COPIES = 4, SMALL_TABLE = 1024 };
 
 /* Stirling's series, to within 1e-9. The C library's lgamma writes to a global. */
 static double log_gamma(double x)
@@ -70,6 +70,24 @@ static void append_codes(size_t n, uint16_t *restrict keys, const uint8_t *restr
         keys[i] = (uint16_t)(keys[i] * size + codes[i]);
 }
 
+/* The same for a column and the two-valued ones after it, whose codes fit in a byte together. */
+static void append_run(size_t n, uint16_t *keys, size_t count, const mx_column *const *members,
+                       int cut, uint16_t size)
+{
+    enum { TILE = 2048 };
+    uint8_t joined[TILE];
+    for (size_t start = 0; start < n; start += TILE) {
+        size_t rows = n - start < TILE ? n - start : TILE;
+        const uint8_t *so_far = members[0]->codes[cut] + start;
+        for (size_t p = 1; p < count; p++, so_far = joined) {
+            const uint8_t *bits = members[p]->codes[cut] + start;
+            for (size_t i = 0; i < rows; i++)
+                joined[i] = (uint8_t)(2 * so_far[i] + bits[i]);
+        }
+        append_codes(rows, keys + start, so_far, size);
+    }
+}
+
 size_t mx_combine(size_t n, size_t count, const mx_column *const *members, int cut, size_t most,
                   mx_scratch *scratch)
 {
@@ -78,8 +96,15 @@ size_t mx_combine(size_t n, size_t count, const mx_column *const *members, int c
         if ((groups *= members[p]->sizes[cut]) > most)
             return 0;
     memset(scratch->keys, 0, n * sizeof(uint16_t));
-    for (size_t p = 0; p < count; p++)
-        append_codes(n, scratch->keys, members[p]->codes[cut], (uint16_t)members[p]->sizes[cut]);
+    for (size_t p = 0; p < count;) {
+        size_t size = members[p]->sizes[cut], run = 1;
+        while (p + run < count && members[p + run]->sizes[cut] == 2 && size <= MX_MOST_CODES / 2) {
+            size *= 2;
+            run++;
+        }
+        append_run(n, scratch->keys, run, members + p, cut, (uint16_t)size);
+        p += run;
+    }
     return groups;
 }
 
@@ -92,15 +117,15 @@ static void count_rows(const mx_columns *columns, const mx_column *child, int cu
     const double *weights = columns->weights;
     double *counts = scratch->counts;
     append_codes(n, scratch->keys, child->codes[cut], (uint16_t)child->sizes[cut]);
-    if (cells <= SMALL_TABLE) {
+    if (!columns->weighted && cells <= SMALL_TABLE && COPIES * cells <= n) {
+        uint32_t copies[SMALL_TABLE][COPIES];
+        memset(copies, 0, cells * sizeof *copies);
         for (; i + COPIES <= n; i += COPIES)
             for (size_t copy = 0; copy < COPIES; copy++)
-                counts[copy * SMALL_TABLE + keys[i + copy]] += weights[i + copy];
-        for (double *copy = counts; (copy += SMALL_TABLE) < counts + COPIES * SMALL_TABLE;)
-            for (size_t cell = 0; cell < cells; cell++) {
-                counts[cell] += copy[cell];
-                copy[cell] = 0;
-            }
+                copies[keys[i + copy]][copy]++;
+        for (size_t cell = 0; cell < cells; cell++)
+            for (size_t copy = 0; copy < COPIES; copy++)
+                counts[cell] += copies[cell][copy];
     }
     for (; i < n; i++)
         counts[keys[i]] += weights[i];
@@ -165,28 +190,72 @@ static void project(const mx_columns *columns, const mx_family *family,
     }
 }
 
+/* The gain in log likelihood, over the levels' shares, from logits that are linear in the bins'
+ * numbers z. They are those of a linear discriminant, which has a closed form:
+ *     logit_l = log N_l - sum_axes (z - mean_l)^2 / (2 variance within levels). */
+static double discriminant_gain(const double *counts, const size_t bins[2], size_t arity, double n)
+{
+    double totals[MX_MOST_CODES] = {0}, means[2][MX_MOST_CODES] = {{0}}, variances[2] = {0};
+    size_t groups = bins[0] * bins[1];
+    for (size_t g = 0; g < groups; g++) {
+        const double z[2] = {(double)(g % bins[0]), (double)(g / bins[0])};
+        for (size_t l = 0; l < arity; l++) {
+            double count = counts[g * arity + l];
+            totals[l] += count;
+            for (int axis = 0; axis < 2; axis++) {
+                means[axis][l] += count * z[axis];
+                variances[axis] += count * z[axis] * z[axis];
+            }
+        }
+    }
+    for (int axis = 0; axis < 2; axis++) {
+        for (size_t l = 0; l < arity; l++) {
+            means[axis][l] /= totals[l] > 0 ? totals[l] : 1;
+            variances[axis] -= totals[l] * means[axis][l] * means[axis][l];
+        }
+        variances[axis] = variances[axis] / n + 1.0 / 12; /* with that of a place within a bin */
+    }
+    double gain = 0;
+    for (size_t g = 0; g < groups; g++) {
+        const double z[2] = {(double)(g % bins[0]), (double)(g / bins[0])};
+        double rows = 0, sum = 0;
+        for (size_t l = 0; l < arity; l++)
+            rows += counts[g * arity + l];
+        for (size_t l = 0; rows > 0 && l < arity; l++) {
+            double a = z[0] - means[0][l], b = z[1] - means[1][l];
+            double exponent = -(a * a / variances[0] + b * b / variances[1]) / 2;
+            gain += counts[g * arity + l] * exponent;
+            sum += totals[l] / n * exp(exponent);
+        }
+        gain -= rows > 0 ? rows * log(sum) : 0;
+    }
+    return isfinite(gain) ? gain : -INFINITY;
+}
+
 double mx_projected_score(const mx_columns *columns, const mx_family *family, mx_scratch *scratch)
 {
-    double slopes[2][MX_MOST_FEATURES] = {{0}};
+    double slopes[2][MX_MOST_FEATURES] = {{0}}, *counts = scratch->counts, best = -INFINITY;
     size_t axes = mx_projections(columns, family, slopes, scratch), features = 0;
     if (!axes)
-        return -INFINITY;
+        return best;
     for (size_t p = 0; p < family->count; p++)
         features += family->parents[p]->width;
-    const double *shares = family->child->shares[MX_COARSE];
-    size_t arity = family->child->sizes[MX_COARSE];
+    const mx_column *child = family->child;
+    size_t arity = child->sizes[MX_COARSE];
     size_t bins[2] = {3 * columns->bins, axes > 1 ? columns->bins / 2 + 1 : 1};
+    size_t cells = bins[0] * bins[1] * arity, row = bins[0] * arity;
     project(columns, family, slopes, bins, scratch->keys);
-    count_rows(columns, family->child, MX_COARSE, bins[0] * bins[1], scratch);
-
-    /* The slopes were fitted to these rows, but the bins keep only part of what they learned. */
-    double *counts = scratch->counts, cost = columns->price / 2 * features;
-    double score = evidence(counts, bins[0] * bins[1], arity, shares) - cost * axes;
-    if (axes > 1) {
-        for (size_t cell = bins[0] * arity; cell < bins[0] * bins[1] * arity; cell++)
-            counts[cell % (bins[0] * arity)] += counts[cell];
-        score = fmax(score, evidence(counts, bins[0], arity, shares) - cost);
+    count_rows(columns, child, MX_COARSE, bins[0] * bins[1], scratch);
+    for (; axes; axes--) {
+        double table = evidence(counts, bins[0] * bins[1], arity, child->shares[MX_COARSE]);
+        double smooth = child->unexplained[MX_COARSE] - columns->price * axes * (arity - 1) +
+                        discriminant_gain(counts, bins, arity, (double)columns->n);
+        /* The slopes pay half, since the bins keep only part of what was fitted to these rows. */
+        best = fmax(best, fmax(table, smooth) - columns->price / 2 * features * axes);
+        for (; bins[1] > 1; bins[1]--) /* sum over the second projection */
+            for (size_t cell = 0; cell < row; cell++)
+                counts[cell] += counts[(bins[1] - 1) * row + cell];
     }
-    memset(counts, 0, bins[0] * bins[1] * arity * sizeof(double));
-    return score;
+    memset(counts, 0, cells * sizeof(double));
+    return best;
 }

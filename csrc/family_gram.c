@@ -1,12 +1,8 @@
-/* The models that need only second moments. */
+/* The models that need only the Gram matrix. */
 #include <math.h>
-#include <string.h>
 
 #include "cholesky.h"
 #include "family.h"
-
-/* No relation counts as closer than this share of the variance. Beyond it lies only rounding. */
-static const double LEAST_VARIANCE = 1e-7;
 
 /* Least squares of some targets on a growing list of m features. With G the Gram matrix,
  *     L L' = G[features, features] + ridge I,    Y = inverse(L) G[features, targets].
@@ -43,15 +39,10 @@ static inline double dot(size_t m, const double *a, const double *b)
     return (sums[0] + sums[2]) + (sums[1] + sums[3]);
 }
 
-static inline const double *gram_row(const mx_columns *columns, size_t feature)
-{
-    return columns->gram + feature * columns->n_features;
-}
-
 static void add(regression *r, size_t feature)
 {
     size_t m = r->m++;
-    const double *gram = gram_row(r->columns, feature);
+    const double *gram = mx_gram_row(r->columns, feature);
     double *row = r->l + mx_triangle(m);
     r->features[m] = feature;
     for (size_t j = 0; j < m; j++)
@@ -75,8 +66,8 @@ static void add_column(regression *r, const mx_column *column)
 static double residual_variance(const regression *r, size_t t)
 {
     size_t target = r->first_target + t;
-    double rest = gram_row(r->columns, target)[target] - dot(r->m, r->y[t], r->y[t]);
-    return fmax(rest, 0) + LEAST_VARIANCE;
+    double rest = mx_gram_row(r->columns, target)[target] - dot(r->m, r->y[t], r->y[t]);
+    return fmax(rest, 0) + MX_LEAST_VARIANCE;
 }
 
 /* Whether so many features leave half the rows, and at least three, to measure the error. */
@@ -85,11 +76,11 @@ static bool fits(const mx_columns *columns, size_t m)
     return m <= MX_MOST_FEATURES && 2 * (m + 1) <= columns->n && m + 4 <= columns->n;
 }
 
-/* -n/2 log(variance) - price m, with the variance raised halfway to its unbiased estimate. */
+/* -n/2 log(variance) less that price, with the variance raised halfway to its unbiased estimate. */
 static double gaussian_bic(const regression *r)
 {
     double n = (double)r->columns->n, inflation = sqrt(n / fmax(n - 1 - r->m, 1));
-    return -n / 2 * log(residual_variance(r, 0) * inflation) - r->columns->price * r->m;
+    return -n / 2 * log(residual_variance(r, 0) * inflation) - mx_price(r->columns, r->m);
 }
 
 /* Every parent enters as a line, or by its levels. Then each continuous parent in turn is given
@@ -124,73 +115,6 @@ double mx_additive_score(const mx_columns *columns, const mx_family *family, int
             r.m = straight;
     }
     return best + family->child->jacobians[coordinate];
-}
-
-enum { MOST_GROUPS = 64, MOST_TERMS = MX_FEW_PARENTS + 1 };
-enum { MOMENTS = MOST_TERMS * (MOST_TERMS + 1) / 2 };
-
-/* Add each row's x x', packed, to its group's moments. Callers make k a constant. */
-static inline void add_moments(size_t k, size_t n, const double *const *x, const uint16_t *keys,
-                               double moments[restrict][MOMENTS])
-{
-    for (size_t i = 0; i < n; i++) {
-        double row[MOST_TERMS], *sums = moments[keys[i]];
-        for (size_t a = 0; a < k; a++)
-            row[a] = x[a][i];
-        for (size_t a = 0; a < k; a++)
-            for (size_t b = 0; b <= a; b++)
-                sums[mx_triangle(a) + b] += row[a] * row[b];
-    }
-}
-
-double mx_cellwise_score(const mx_columns *columns, const mx_family *family, int coordinate,
-                         mx_scratch *scratch)
-{
-    /* The terms are a constant, the continuous parents and the child. */
-    const mx_column *discrete[MX_FEW_PARENTS];
-    const double *x[MOST_TERMS] = {columns->roots};
-    size_t n = columns->n, features[MOST_TERMS], k = 1, n_discrete = 0;
-    for (size_t p = 0; p <= family->count; p++) {
-        const mx_column *member = p < family->count ? family->parents[p] : family->child;
-        if (member->discrete) {
-            discrete[n_discrete++] = member;
-        } else {
-            features[k] = member->first + coordinate;
-            x[k++] = member->features + coordinate * n;
-        }
-    }
-    size_t groups = mx_combine(n, n_discrete, discrete, MX_COARSE, MOST_GROUPS, scratch);
-    if (!groups)
-        return -INFINITY;
-    double moments[MOST_GROUPS][MOMENTS];
-    memset(moments, 0, groups * sizeof *moments);
-    switch (k) {
-    case 2: add_moments(2, n, x, scratch->keys, moments); break;
-    case 3: add_moments(3, n, x, scratch->keys, moments); break;
-    case 4: add_moments(4, n, x, scratch->keys, moments); break;
-    default: add_moments(MOST_TERMS, n, x, scratch->keys, moments);
-    }
-
-    /* One mean and one variance are free, as they are for a child without parents. */
-    double score = family->child->jacobians[coordinate] + 2 * columns->price;
-    for (size_t g = 0; g < groups; g++) {
-        const double *sums = moments[g];
-        double count = n * sums[0], covariance[MOMENTS], *entry = covariance;
-        if (!(count > 0))
-            continue;
-        /* One row of the pooled covariance keeps a thin cell from winning by being singular. */
-        for (size_t a = 1; a < k; a++)
-            for (size_t b = 1; b <= a; b++) {
-                double means = sums[mx_triangle(a)] * sums[mx_triangle(b)] / sums[0];
-                double scatter = n * (sums[mx_triangle(a) + b] - means);
-                double pooled = gram_row(columns, features[a])[features[b]];
-                *entry++ = (scatter + pooled) / (count + 1) + (a == b) * LEAST_VARIANCE;
-            }
-        if (!mx_cholesky(k - 1, covariance))
-            return -INFINITY;
-        score -= count * log(entry[-1]) + columns->price * k;
-    }
-    return score;
 }
 
 /* Write the leading eigenvector of `matrix` (k, k), by the power method, and take its part out of

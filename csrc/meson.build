@@ -56,6 +56,7 @@ core = declare_dependency(
       'cholesky.c',
       'dispatch.c',
       'family.c',
+      'family_cells.c',
       'family_counts.c',
       'family_gram.c',
       'gaussian.c',

@@ -258,9 +258,11 @@ static bool reverse(walk *w, int32_t parent, int32_t child, double most_loss)
 {
     memcpy(w->old_order, w->order, w->d * sizeof *w->order);
     memcpy(w->old_before, w->before, w->d * sizeof *w->before);
+    int parents = __builtin_popcountll(best(w, parent, w->before[parent]).parents) +
+                  __builtin_popcountll(best(w, child, w->before[child]).parents);
     if (!pass(w, parent, child))
         return false;
-    if (gain_so_far(w) > -most_loss)
+    if (parents < MX_FEW_PARENTS || gain_so_far(w) > -most_loss)
         settle(w, parent, child);
     if (gain_so_far(w) > MX_TIE)
         return true;

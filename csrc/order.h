@@ -14,8 +14,9 @@ typedef struct {
 
 /* Try each of `steps` (count, 2) in turn on `order` (d), which must keep the required edges. The
  * step (j, j) moves column j to its best place. The step (i, j) reverses the edge from i to j by
- * force, unless that loses more than `most_loss`, and then moves the columns around it. A step
- * that gains is taken, and `taken` (count) says which did. */
+ * force, and then moves the columns around it. Those moves are dear if i and j have many parents,
+ * and are then tried only if the reversal lost less than `most_loss`. A step that gains is taken,
+ * and `taken` (count) says which did. */
 mx_status mx_order_improve(const mx_orders *search, unsigned edge_price, double most_loss,
                            size_t count, const int32_t *steps, int32_t *order, uint8_t *taken);
 

@@ -3,8 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "memo.h"
-
 enum { MEMO_BYTES = 64 << 20 }; /* for each kind of memo, over all the children */
 
 struct mx_memory {
@@ -26,7 +24,7 @@ mx_status mx_parents_prepare(mx_parents *search)
     return MX_OK;
 }
 
-void mx_parents_forget(const mx_parents *search)
+static void forget_families(const mx_parents *search)
 {
     for (size_t j = 0; search->memories && j < search->d; j++) {
         mx_memo_forget(&search->memories[j].scores);
@@ -35,9 +33,15 @@ void mx_parents_forget(const mx_parents *search)
     }
 }
 
+void mx_parents_forget(const mx_parents *search)
+{
+    forget_families(search);
+    mx_memo_forget(search->columns->moments);
+}
+
 void mx_parents_release(mx_parents *search)
 {
-    mx_parents_forget(search);
+    forget_families(search);
     free(search->memories);
 }
 
@@ -98,19 +102,19 @@ static void rank(const chooser *c, uint64_t parents, uint8_t ranking[MX_MOST_POO
     }
 }
 
-/* The open slots that are worth a full score: the best by the score test, and the closest, which
- * may act on more than the child's mean. A first parent may be any. */
+/* The open slots that are worth a full score: the best by the score test, which sees only means.
+ * Bins see more of the first two parents, so the first may be any, and the second the closest. */
 static uint64_t shortlist(const chooser *c, uint64_t parents, uint64_t open)
 {
     size_t wanted = c->search->shortlist;
-    if (!parents || (size_t)__builtin_popcountll(open) <= wanted + 1)
+    if (!parents || (size_t)__builtin_popcountll(open) <= wanted)
         return open;
     uint8_t ranking[MX_MOST_POOL] = {0};
     if (!mx_memo_get(&c->memory->rankings, parents, ranking)) {
         rank(c, parents, ranking);
         mx_memo_put(&c->memory->rankings, parents, ranking);
     }
-    uint64_t listed = open & (~open + 1);
+    uint64_t listed = __builtin_popcountll(parents) == 1 ? open & (~open + 1) : 0;
     for (const uint8_t *slot = ranking; wanted; slot++)
         if (open & bit(*slot)) {
             listed |= bit(*slot);

@@ -17,7 +17,8 @@ from mixnet._structure.importances import commonest
 _LEVELS = 256  # that a byte can tell apart; rarer ones are pooled
 _MOST_FINE_BINS = 64
 _FINEST_BINS = 128  # a projection sees a column through these
-_OFF_EDGE = 1e-7  # a median would sit on a bin's edge, and fall to either side with the units
+_GRADES = 1024  # every bin is a run of these
+_OFF_EDGE = 1e-4  # a median would sit on a bin's edge, and fall to either side with the units
 
 
 def bin_counts(n: int) -> tuple[int, int, int]:
@@ -30,19 +31,19 @@ def cuts(sample: Sample, j: int) -> NDArray[np.uint8]:
     """(3, rows): the column's coarse, fine and finest bins of equal mass, or its levels."""
     if sample.arity(j):
         return np.tile(commonest(sample.codes(j), _LEVELS).astype(np.uint8), (3, 1))
-    shares = ndtr(sample.coordinate(j, "normal")) * (1 - _OFF_EDGE)
-    codes = np.empty((3, len(sample)), np.uint8)
-    for row, count in zip(codes, bin_counts(len(sample)), strict=True):
-        bins = (shares * count).astype(np.int64)
-        filled = np.bincount(bins) > 0  # a pile leaves the bins around it empty
-        row[:] = (np.cumsum(filled) - 1)[bins]
-    return codes
+    grades = (ndtr(sample.coordinate(j, "normal")) * (_GRADES - _OFF_EDGE)).astype(np.int64)
+    seen = np.flatnonzero(np.bincount(grades))
+    bins = np.array(bin_counts(len(sample)))[:, None] * seen // _GRADES
+    codes = np.zeros((3, _GRADES), np.uint8)
+    codes[:, seen[1:]] = np.cumsum(np.diff(bins) > 0, 1)  # skips the bins that a pile leaves empty
+    return codes.take(grades, 1)
 
 
 def jacobian(sample: Sample, j: int) -> list[float]:
     """For each coordinate z, the sum of log dz/dx over the rows, less what the warp cost."""
+    column, x, weights = sample.continuous(j), sample.column(j), sample.dense_weights
     return [
-        sample.continuous(j).warp(name).with_log_slope(sample.column(j))[1] @ sample.dense_weights
+        float(column.warp(name).with_log_slope(x)[1] @ weights)
         - len(sample) * warp_cost(sample, j, name)
         for name in COORDINATES
     ]

@@ -9,6 +9,7 @@ The steps themselves are in csrc/order.h.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -23,16 +24,27 @@ from mixnet._structure.lesson import Lesson
 from mixnet._structure.rules import Plan
 from mixnet._types import BoolArray, Edge, FloatArray, IndexArray
 
-_HINTS = 12
-_NEIGHBOURS = 10
-_PARTIAL_NEIGHBOURS = 10
-_PARTIAL_LEAST = 4.0
-_SHORTLIST = 2
-_SWEEPS = 4
-_MOST_LOSS = 4.0
-_TASK_STEPS = 8
-_STARTS = 60
-_OFFSET = 0.0
+_MOST_HINTS = 12  # with the required parents
+_NEIGHBOURS = 10  # of each kind, that a column puts in its pool of possible parents
+_LEAST_PARTIAL = 2.0  # nats; a partial correlation within two standard errors makes no neighbour
+_SHORTLIST = 2  # candidates that get a pass over the rows, when a family grows by one
+_SWEEPS = 4  # at most, of moves and of reversals; later ones gain little
+_MOST_LOSS = 2.0  # in prices of an edge; a reversal that loses more seldom wins it back
+_START_COLUMNS = 60  # a narrower table can afford several starts
+_MOST_STARTS = 5
+_TASK_STEPS = 8  # a few hundredths of a second, so that Ctrl-C is heard
+_HALF_SEEN_ROWS = 300  # on about so many rows, half the edges of a generated network are found
+_REPRICINGS = 3  # a lower price finds more edges, which lowers it again, by less each time
+
+_Sweep = Callable[[IndexArray, IndexArray], tuple[IndexArray, IndexArray]]  # as _Search.take
+
+
+def _climb(sweep: _Sweep, order: IndexArray) -> IndexArray:
+    for _ in range(_SWEEPS):
+        order, taken = sweep(np.column_stack([order, order]), order)
+        if not len(taken):
+            break
+    return order
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +57,7 @@ class _Search:
     def orders(self, lesson: Lesson) -> Orders:
         def make() -> Orders:
             scores, rules = family_scores(Features.of(lesson)), lesson.rules
-            most = min(_HINTS, rules.max_parents)
+            most = min(_MOST_HINTS, rules.max_parents)
             return Orders(scores, self.pools, np.argwhere(rules.required), most, _SHORTLIST)
 
         return lesson.once(Orders, make)
@@ -73,19 +85,21 @@ class _Search:
         return self.take(team.shared, np.concatenate([steps[:0], *(s for _, s in tried)]), order)
 
     def graph(self, lesson: Lesson, order: IndexArray) -> tuple[float, list[Edge]]:
-        total, edges = 0.0, []
+        total, edges = 0.0, list[Edge]()
         for part in blocks(len(order), 8 * _TASK_STEPS):
             checkpoint()
             score, chosen = self.orders(lesson).families(order, order[part], self.edge_price)
             total, edges = total + score, edges + chosen
         return total, edges
 
-    def climb(self, team: Team[Lesson], order: IndexArray) -> IndexArray:
-        for _ in range(_SWEEPS):
-            order, taken = self.sweep(team, np.column_stack([order, order]), order)
-            if not len(taken):
-                break
-        return order
+    def climb_alone(self, lesson: Lesson, order: IndexArray) -> IndexArray:
+        return _climb(partial(self.take, lesson), order)
+
+    def climb(self, team: Team[Lesson], starts: list[IndexArray]) -> list[IndexArray]:
+        """Move columns until none gains. Workers take a start each, or share the only one."""
+        if len(starts) > 1:
+            return team.map(self.climb_alone, starts, "order")
+        return [_climb(partial(self.sweep, team), starts[0])]
 
     def escape(self, team: Team[Lesson], order: IndexArray) -> IndexArray:
         """Reverse every edge, and then those of the columns whose edges changed."""
@@ -111,8 +125,8 @@ def _pools(features: Features, ranked: IndexArray, free: BoolArray) -> IndexArra
     children, given = np.arange(len(free))[:, None], partial_closeness(features)
     # A parent can be hidden by others until they are given, so both kinds of neighbour count.
     near = np.zeros_like(free)
-    near[_closest_first(given, free)[:, :_PARTIAL_NEIGHBOURS], children] = True
-    near &= given > _PARTIAL_LEAST
+    near[_closest_first(given, free)[:, :_NEIGHBOURS], children] = True
+    near &= given > _LEAST_PARTIAL
     near[ranked[:, :_NEIGHBOURS], children] = True
     near &= free
     pooled = ((near | near.T) & free)[ranked, children]
@@ -130,9 +144,38 @@ def _start(required: BoolArray, priority: FloatArray) -> IndexArray:
     return np.array(order)
 
 
-def _edge_price(d: int, edges: int) -> float:
-    pairs = d * (d - 1) / 2
-    return max(math.log(max((pairs - edges) / (edges + 1), 1)) + _OFFSET, 0)
+def _starts(lesson: Lesson) -> list[IndexArray]:
+    """Random orders, in which discrete columns and early tiers come early."""
+    rules, rng, d = lesson.rules, lesson.rng(0), len(lesson.sample.columns)
+    discrete = np.array([lesson.sample.arity(j) > 0 for j in range(d)])
+    lead = discrete - 2.0 * (rules.allowed & ~rules.allowed.T).sum(0)
+    count = min(max(_START_COLUMNS // d, 1), _MOST_STARTS)
+    return [_start(rules.required, lead + rng.random(d)) for _ in range(count)]
+
+
+def _edge_price(features: Features, found: int) -> float:
+    """The log odds against one more edge, log((pairs - edges) / (edges + 1)), and at least 0.
+
+    The first edge pays for all the pairs, so independent columns get none. On few rows, each edge
+    that was found stands for others that were too weak to be.
+    """
+    d, edges = len(features.spans), found * (1 + _HALF_SEEN_ROWS / features.n)
+    return math.log(max((d * (d - 1) / 2 - found) / (edges + 1), 1))
+
+
+def _best_order(team: Team[Lesson], pools: IndexArray) -> tuple[IndexArray, list[Edge]]:
+    lesson, features = team.shared, Features.of(team.shared)
+    search = _Search(pools, _edge_price(features, 0))
+    orders = search.orders(lesson)  # before the threads would each make their own
+    climbed = search.climb(team, _starts(lesson))
+    totals = np.array([search.graph(lesson, order)[0] for order in climbed])
+    order = climbed[int(np.argmax(totals > totals.max() - TIE))]
+    for _ in range(_REPRICINGS):
+        search = _Search(pools, _edge_price(features, len(search.graph(lesson, order)[1])))
+    order = search.escape(team, order)
+    edges = search.graph(lesson, order)[1]
+    orders.forget()
+    return order, edges
 
 
 @dataclass(frozen=True)
@@ -141,35 +184,13 @@ class OrderPlanner:
 
     def __call__(self, team: Team[Lesson]) -> list[Plan]:
         lesson = team.shared
-        rules, features, rng = lesson.rules, Features.of(lesson), lesson.rng(0)
-        d = len(rules.allowed)
+        features, free = Features.of(lesson), lesson.rules.allowed & ~lesson.rules.required
         varied = np.array([bool(span) for span in features.spans])
-        free = rules.allowed & ~rules.required
         scored = free & varied & varied[:, None]
-        # Discrete columns and early tiers start early. A small table can afford several starts.
-        lead = np.array([lesson.sample.arity(j) > 0 for j in range(d)]) - 2.0 * (
-            rules.allowed & ~rules.allowed.T
-        ).sum(0)
-        starts = [
-            _start(rules.required, lead + rng.random(d))
-            for _ in range(int(np.clip(_STARTS // d, 1, 5)))
-        ]
         if not scored.any():
-            return self._plans(starts[0], [], np.tile(np.arange(d), (d, 1)), free)
+            return self._plans(_starts(lesson)[0], [], np.indices(free.shape)[1], free)
         ranked = _closest_first(closeness(team), scored)
-        search = _Search(_pools(features, ranked, scored), _edge_price(d, 0))
-        search.orders(lesson)
-        best, order = -math.inf, starts[0]
-        for start in starts:
-            found = search.climb(team, start)
-            total = search.graph(lesson, found)[0]
-            if total > best + TIE:
-                best, order = total, found
-        search = _Search(search.pools, _edge_price(d, len(search.graph(lesson, order)[1])))
-        order = search.escape(team, order)
-        edges = search.graph(lesson, order)[1]
-        search.orders(lesson).forget()
-        return self._plans(order, edges, ranked, free)
+        return self._plans(*_best_order(team, _pools(features, ranked, scored)), ranked, free)
 
     def _plans(
         self, order: IndexArray, edges: list[Edge], ranked: IndexArray, free: BoolArray

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.special import gammaln
+from scipy.special import gammaln, log_softmax
 
 from mixnet._columns.column import COORDINATES, Discrete, Sample, fit_continuous
 from mixnet._core.orders import Orders
@@ -64,13 +64,17 @@ class PlainScores:
             return -np.inf
         return self.evidence(child, cut, [self.codes[j][cut] for j in parents])
 
+    def cost(self, m):
+        return self.price * m * self.n / max(self.n - m - 3, 1)
+
     def gaussian(self, y, rows):
         m, x = len(rows), np.array(rows).reshape(-1, self.n)
         if m and 2 * (m + 1) > self.n:
             return -np.inf
         slopes = np.linalg.solve(self.moments(x, x) + 1e-8 * np.eye(m), self.moments(x, y))
         variance = self.moments(y - slopes @ x, y) + 1e-8 + LEAST_VARIANCE
-        return -self.n / 2 * np.log(variance * np.sqrt(self.n / (self.n - 1 - m))) - self.price * m
+        inflation = np.sqrt(self.n / (self.n - 1 - m))
+        return -self.n / 2 * np.log(variance * inflation) - self.cost(m)
 
     def additive(self, child, parents, c):
         continuous, discrete = self.sample.split(parents)
@@ -87,15 +91,26 @@ class PlainScores:
         if np.prod(codes.max(1) + 1) > 64:
             return -np.inf
         x = np.array([self.basis[j][c] for j in (*continuous, child)])
-        score = jacobian(self.sample, child)[c] + 2 * self.price
-        for cell in np.unique(codes, axis=1).T:
+        cells = np.unique(codes, axis=1).T
+        score = jacobian(self.sample, child)[c] - self.cost(len(cells) * (len(x) + 1) - 2)
+        for cell in cells:
             weights = self.weights * (cell == codes.T).all(1)
             count = weights.sum()
             scatter = np.atleast_2d(np.cov(x, aweights=weights, ddof=0)) * count
             covariance = (scatter + self.moments(x, x)) / (count + 1)
             variance = 1 / np.linalg.inv(covariance + LEAST_VARIANCE * np.eye(len(x)))[-1, -1]
-            score -= count / 2 * np.log(variance) + self.price * (len(x) + 1)
+            score -= count / 2 * np.log(variance)
         return score
+
+    def discriminant(self, child, z):
+        own = self.codes[child][COARSE]
+        members = (own == np.arange(own.max() + 1)[:, None]) * self.weights
+        shares, means = members.sum(1) / self.n, z @ members.T / members.sum(1)
+        variances = (z - means[:, own]) ** 2 @ self.weights / self.n + 1 / 12
+        distances = ((z.T[:, None] - means.T) ** 2 / variances).sum(2)
+        gains = log_softmax(np.log(shares) - distances / 2, 1) - np.log(shares)
+        cost = self.price * len(z) * (len(shares) - 1)
+        return self.counted(child, ()) + (members.T * gains).sum() - cost
 
     def projected(self, child, parents):
         x, y = np.vstack([self.basis[j] for j in parents]), self.basis[child]
@@ -113,7 +128,9 @@ class PlainScores:
         # An eigenvector has no sign, and a step on a bin's edge falls to the upper side.
         return [
             max(
-                self.evidence(child, COARSE, bins[:k]) - self.price / 2 * len(x) * k for k in (1, 2)
+                max(self.evidence(child, COARSE, bins[:k]), self.discriminant(child, bins[:k]))
+                - self.price / 2 * len(x) * k
+                for k in (1, 2)
             )
             for signs in itertools.product([[1], [-1]], repeat=2)
             for bins in [np.clip(steps * signs + 512, 0, 1023) * sizes // 1024]
@@ -126,8 +143,7 @@ class PlainScores:
             return {"counted": self.counted(child, parents) if len(continuous) <= 2 else -np.inf}
         scores = {name: self.additive(child, parents, c) for c, name in enumerate(COORDINATES)}
         if discrete and len(parents) <= 4:
-            better = int(scores["normal"] > scores["plain"])
-            scores["cellwise"] = self.cellwise(child, parents, better)
+            scores["cellwise"] = max(self.cellwise(child, parents, c) for c in (0, 1))
         if 0 < len(parents) <= 2:
             alone = max(self.models(child, ()).values())
             for cut in (COARSE, FINE)[: 1 + (len(parents) == len(continuous) == 1)]:
@@ -139,9 +155,7 @@ class PlainScores:
 def families(children, columns=range(8)):
     for child, size in itertools.product(children, (0, 1, 2, 3, 4, 6)):
         others = [j for j in columns if j != child]
-        yield from (
-            (child, p) for p in list(itertools.combinations(others, size))[:: 1 + size]
-        )
+        yield from ((child, p) for p in list(itertools.combinations(others, size))[:: 1 + size])
 
 
 @pytest.mark.parametrize(("n", "weighted"), [(30, False), (601, False), (601, True)])

@@ -79,8 +79,10 @@ def mixed_network(seed):
     return table.assign(copy=table.iloc[:, 2], double=2 * table.iloc[:, 2]), levels
 
 
-def test_plans_do_not_depend_on_the_number_of_threads():
-    sample = encode(*mixed_network(0))
+@pytest.mark.parametrize("d", [pytest.param(12, id="several starts"), pytest.param(32, id="one")])
+def test_plans_do_not_depend_on_the_number_of_threads(d):
+    table, levels = mixed_network(0)
+    sample = encode(table.iloc[:, :d], levels)
     assert plan(sample, n_jobs=1) == plan(sample, n_jobs=4)
 
 
@@ -161,3 +163,9 @@ def test_constant_columns_and_thousands_of_levels_are_planned():
     )
     assert skeleton(hinted(table, list(table))) == skeleton([("code", "area")])
     assert hinted(table[["same"]], ["same"]) == []
+
+
+def test_a_long_run_of_constant_columns_hides_no_relation():
+    table = pd.DataFrame(np.zeros((50, 70)))
+    table[68] = table[69] = np.arange(50) % 2
+    assert skeleton(hinted(table, list(table))) == skeleton([(68, 69)])
