@@ -12,7 +12,11 @@
  * responsibility so far. All such rows together are then about that share of its count. */
 static const double NEGLIGIBLE_SHARE = 1e-10;
 
-enum { BLOCK = LANES == 8 ? 4 : 3, TILE_ROWS = TILE * LANES };
+enum {
+    BLOCK = LANES == 8 ? 4 : 3,
+    TILE_ROWS = TILE * LANES,
+    BATCH = 32 /* rows whose outer products are added at once, few enough to stay in the cache */
+};
 
 /* The vectors that hold a row, padded with zeros to a multiple of 4 values. */
 static size_t row_vectors(size_t d) { return ((d + 3) / 4 * 4 + LANES - 1) / LANES; }
@@ -24,8 +28,8 @@ static size_t wide_sums(size_t d, bool aligned)
     return 1 + row_vectors(d) * (aligned ? 2 : 1 + (d + 3) / 4 * 4);
 }
 
-/* The scratch holds the tile row by row, a mean, and the chosen rows centred, then weighted. */
-static size_t wide_scratch(size_t d) { return (3 * TILE_ROWS + 1) * row_vectors(d); }
+/* The scratch holds the tile row by row, a mean, and a batch of centred rows. */
+static size_t wide_scratch(size_t d) { return (TILE_ROWS + 1 + BATCH) * (row_vectors(d) + 1); }
 
 /* Subtract the squares of `height` rows of W (x - mean), from row i on, for four vectors. */
 INLINE void subtract_squares(const double *w, const vec *centred, size_t i, const size_t height,
@@ -86,39 +90,66 @@ static size_t choose_rows(const tile *t, size_t c, size_t seen, vec *count, size
     return size;
 }
 
+/* Add the moments about `mean` of up to BATCH chosen rows of x to a component's `first`, and after
+ * it. Scaled by the root of its responsibility, a row is both factors of its outer product. */
+INLINE void add_batch(size_t d, const vec *x, const vec *mean, const size_t *chosen, size_t size,
+                      const double *r, const bool aligned, vec *restrict batch, vec *restrict first)
+{
+    const size_t width = row_vectors(d), pitch = width | 1; /* odd, to use every cache set */
+    for (size_t m = 0; m < size; m += 4) {
+        const vec *rows[4];
+        vec roots[4];
+        UNROLL for (size_t a = 0; a < 4; a++) {
+            const size_t row = chosen[m + a < size ? m + a : m];
+            rows[a] = x + row * width;
+            roots[a] = splat(m + a < size ? sqrt(r[row]) : 0);
+        }
+        for (size_t v = 0; v < width; v++) {
+            vec sum = {0}, squares = {0};
+            UNROLL for (size_t a = 0; a < 4; a++) {
+                const vec scaled = roots[a] * (rows[a][v] - mean[v]);
+                sum += roots[a] * scaled;
+                squares += scaled * scaled;
+                if (!aligned)
+                    batch[(m + a) * pitch + v] = scaled;
+            }
+            first[v] += sum;
+            if (aligned)
+                first[width + v] += squares;
+        }
+    }
+    for (size_t i = 0; i < d && !aligned; i += 4)
+        add_outer_products(4, size, (i + 3) / LANES + 1, (double *)batch + i, 1, pitch * LANES,
+                           batch, pitch, first + (1 + i) * width, width);
+}
+
+/* Out of line, so that its loops have the registers to themselves. */
+static __attribute__((noinline)) void add_rows(const tile *t, const vec *x, vec *mean,
+                                               const size_t *chosen, size_t size, const double *r,
+                                               vec *first)
+{
+    vec *batch = mean + row_vectors(t->d);
+    if (t->aligned)
+        add_batch(t->d, x, mean, chosen, size, r, true, batch, first);
+    else
+        add_batch(t->d, x, mean, chosen, size, r, false, batch, first);
+}
+
 /* The tile holds `count` of `rows`, from `start` on. */
 static void accumulate_wide(const tile *t, const mx_rows *rows, size_t start, size_t count)
 {
     const size_t d = t->d, width = row_vectors(d);
-    vec *restrict x = t->scratch, *restrict mean = x + TILE_ROWS * width;
-    vec *restrict centred = mean + width, *restrict weighted = centred + TILE_ROWS * width;
+    vec *x = t->scratch, *mean = x + TILE_ROWS * width;
     for (size_t i = 0; i < count; i++)
         gather(rows, start + i, 0, rows->column_stride, d, 0, (double *)(x + i * width));
     for (size_t c = 0; c < t->k; c++) {
         vec r[TILE], *sums = t->sums + c * wide_sums(d, t->aligned);
-        vec *restrict first = sums + 1, *restrict second = first + width;
         size_t chosen[TILE_ROWS];
         const size_t size = choose_rows(t, c, start + count, sums, chosen, r);
-        if (size == 0)
-            continue;
         memcpy(mean, t->packed + c * t->stride + 1, d * sizeof(double));
-        for (size_t m = 0; m < size; m++) {
-            const vec *row = x + chosen[m] * width, share = splat(((double *)r)[chosen[m]]);
-            if (t->aligned)
-                for (size_t v = 0; v < width; v++) {
-                    const vec offset = row[v] - mean[v];
-                    first[v] += share * offset;
-                    second[v] += share * offset * offset;
-                }
-            else
-                for (size_t v = 0; v < width; v++) {
-                    const vec offset = centred[m * width + v] = row[v] - mean[v];
-                    first[v] += weighted[m * width + v] = share * offset;
-                }
-        }
-        for (size_t i = 0; i < d && !t->aligned; i += 4)
-            add_outer_products(4, size, (i + 3) / LANES + 1, (double *)weighted + i, 1,
-                               width * LANES, centred, width, second + i * width, width);
+        for (size_t m = 0; m < size; m += BATCH)
+            add_rows(t, x, mean, chosen + m, size - m < BATCH ? size - m : BATCH, (double *)r,
+                     sums + 1);
     }
 }
 

@@ -1,4 +1,5 @@
 #include <math.h>
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,10 +16,11 @@ typedef struct {
     mx_cut *cut;
 } walk;
 
-void mx_tree_bounds(const mx_tree *tree, size_t node, const double *component, double *lower,
-                    double *upper)
+#define INLINE static inline __attribute__((always_inline))
+
+INLINE void bound(const mx_tree *tree, const size_t d, size_t node, const double *component,
+                  double *restrict lower, double *restrict upper)
 {
-    const size_t d = tree->d;
     const double *low = tree->summaries + node * mx_summary_size(d) + mx_packed_size(d);
     const double *high = low + d, *mean = component + 1, *w = mean + d;
     *lower = *upper = component[0];
@@ -37,6 +39,24 @@ void mx_tree_bounds(const mx_tree *tree, size_t node, const double *component, d
     }
 }
 
+void mx_tree_bounds(const mx_tree *tree, size_t node, const double *component, double *lower,
+                    double *upper)
+{
+    bound(tree, tree->d, node, component, lower, upper);
+}
+
+/* 2^t for t <= 0, to 1e-4, which is ample for a stopping rule. Its floor keeps 0/0 away. */
+INLINE double coarse_exp2(double t)
+{
+    t = t > -100 ? t : -100;
+    const int whole = (int)(t + 101) - 101;
+    const double f = t - whole;
+    const uint64_t bits = (uint64_t)(whole + 1023) << 52;
+    double power;
+    memcpy(&power, &bits, sizeof power);
+    return power * (1 + f * (0.69511679 + f * (0.22764499 + f * 0.07706704)));
+}
+
 /* Room for `count` more cells, zeroed; NULL if there is no memory. */
 static double *extend(mx_cut *cut, size_t count, size_t stride)
 {
@@ -53,32 +73,49 @@ static double *extend(mx_cut *cut, size_t count, size_t stride)
 }
 
 /* Whether the node can be one cell. Copies the components that still matter to `kept`. */
-static bool settled(const walk *w, size_t node, const size_t *active, size_t *count, size_t *kept)
+INLINE bool settled_in(const size_t d, const walk *w, size_t node, const size_t *active,
+                       size_t *count, size_t *kept)
 {
-    const size_t stride = mx_packed_size(w->tree->d);
-    const double rows = w->tree->summaries[node * mx_summary_size(w->tree->d) + stride - 1];
+    const size_t stride = mx_packed_size(d), candidates = *count;
+    const double rows = w->tree->summaries[node * mx_summary_size(d) + stride - 1];
+    double *restrict lower = w->lower, *restrict upper = w->upper;
     double top = -INFINITY, floor = -INFINITY, lower_sum = 0, upper_sum = 0;
-    for (size_t a = 0; a < *count; a++) {
-        mx_tree_bounds(w->tree, node, w->packed + active[a] * stride, w->lower + a, w->upper + a);
-        top = w->upper[a] > top ? w->upper[a] : top;
-        floor = w->lower[a] > floor ? w->lower[a] : floor;
+    for (size_t a = 0; a < candidates; a++) {
+        bound(w->tree, d, node, w->packed + active[a] * stride, lower + a, upper + a);
+        top = upper[a] > top ? upper[a] : top;
+        floor = lower[a] > floor ? lower[a] : floor;
     }
     size_t left = 0;
-    for (size_t a = 0; a < *count; a++)
-        if (!(w->upper[a] < floor + log2(NEGLIGIBLE))) {
-            /* Single precision is ample for a stopping rule; the offset keeps 0/0 away. */
-            lower_sum += w->lower[left] = exp2f((float)fmax(w->lower[a] - top, -100));
-            upper_sum += w->upper[left] = exp2f((float)fmax(w->upper[a] - top, -100));
-            kept[left++] = active[a];
-        }
+    for (size_t a = 0; a < candidates; a++) { /* with no branch, which could not be predicted */
+        const bool matters = !(upper[a] < floor + log2(NEGLIGIBLE));
+        lower[left] = lower[a];
+        upper[left] = upper[a];
+        kept[left] = active[a];
+        left += matters;
+    }
     *count = left;
     for (size_t a = 0; a < left; a++) {
-        const double most = w->upper[a] / (w->upper[a] + (lower_sum - w->lower[a]));
-        const double least = w->lower[a] / (w->lower[a] + (upper_sum - w->upper[a]));
+        lower_sum += lower[a] = coarse_exp2(lower[a] - top);
+        upper_sum += upper[a] = coarse_exp2(upper[a] - top);
+    }
+    for (size_t a = 0; a < left; a++) {
+        const double most = upper[a] / (upper[a] + (lower_sum - lower[a]));
+        const double least = lower[a] / (lower[a] + (upper_sum - upper[a]));
         if (!(rows * fabs(most - least) < w->allowance * w->weights[kept[a]]))
             return false;
     }
     return true;
+}
+
+/* The same, with the loops unrolled for the dimensions in which a tree is most used. */
+static bool settled(const walk *w, size_t node, const size_t *active, size_t *count, size_t *kept)
+{
+    switch (w->tree->d) {
+    case 2: return settled_in(2, w, node, active, count, kept);
+    case 3: return settled_in(3, w, node, active, count, kept);
+    case 4: return settled_in(4, w, node, active, count, kept);
+    default: return settled_in(w->tree->d, w, node, active, count, kept);
+    }
 }
 
 static bool descend(const walk *w, size_t index, size_t *active, size_t count)

@@ -62,6 +62,9 @@ class Fit:
 class Engine(Protocol):
     def run(self, start: Mixture, stop: Stop) -> Fit: ...
 
+    def summary(self) -> ExactEM | None:
+        """A few cells on which a whole search can run, if the engine has such."""
+
 
 @dataclass(frozen=True)
 class ExactEM:
@@ -108,6 +111,9 @@ class ExactEM:
             late, previous = time.monotonic() > stop.deadline, scores[-1]
             fit = Fit(type(start)(*parts), (*fit.history, *scores), converged, late)
         return fit
+
+    def summary(self) -> None:
+        return None
 
     def counts(self, mixture: Mixture) -> FloatArray:
         """Each component's share of the rows, to about four digits."""

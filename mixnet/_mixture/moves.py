@@ -27,7 +27,12 @@ def seed(mixture: Mixture, rows: ExactEM, rng: np.random.Generator) -> Mixture:
     the rows around them with what the mixture expects there.
     """
     k, loose = mixture.k, mixture.loosened()
-    centres = np.ascontiguousarray(rows.x[rng.integers(len(rows.x), size=_PROBES)], np.float64)
+    if rows.cells and rows.weights is not None:  # a cell is as likely as all of its rows
+        totals = rows.weights.cumsum()
+        picks = totals.searchsorted(totals[-1] * rng.random(_PROBES))
+    else:
+        picks = rng.integers(len(rows.x), size=_PROBES)
+    centres = np.ascontiguousarray(rows.x[picks, : mixture.d], np.float64)
     shrinks = rng.uniform(0.05, 0.4, _PROBES) ** (2 / mixture.d)
     parts, mass = moves.probe(loose, centres, shrinks, _FAINT)
     trial = type(loose)(*parts)

@@ -18,6 +18,8 @@ _ROUNDS = 8
 _PATIENCE = 3  # rounds of moves that may fail in a row
 _TRIAL_ITERATIONS = 15
 _FINAL_ITERATIONS = 60
+_SUMMARY_ITERATIONS = 200  # more at the end, where they cost next to nothing
+_EXACT_ITERATIONS = 15  # on the rows, after a search on their summary
 
 
 class _Search:
@@ -111,12 +113,17 @@ def search(
 
     It begins from one Gaussian, or from `start` if that is better. `watch` is told each new best.
     """
-    state = _Search(rows, engine, deadline, kind, watch)
+    cells = engine.summary()
+    state = _Search(rows, cells or engine, deadline, kind, watch)
     if start is not None:
         state.attempt(start, 0.05, _TRIAL_ITERATIONS)
     state.grow(rng)
-    state.refine(rows, rng)
+    state.refine(cells or rows, rng)
     if state.best.mixture.k > 1 and not state.out_of_time:
         state.attempt(state.best.mixture, 0.01, _FINAL_ITERATIONS)
+    if cells and state.best.mixture.k > 1 and not state.out_of_time:
+        state.attempt(state.best.mixture, 0.002, _SUMMARY_ITERATIONS)
+        state.engine = rows
+        state.attempt(state.best.mixture, 0.05, _EXACT_ITERATIONS)
     late = state.out_of_time
     return replace(state.best, converged=not late, timed_out=late)

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from mixnet._core.kdtree import Tree
+from mixnet._mixture.bins import binned
 from mixnet._mixture.em import ExactEM, Fit, Stop
 from mixnet._mixture.value import Mixture
 
@@ -29,7 +31,14 @@ class TreeEM:
         n, d = exact.x.shape
         # In one or two dimensions, a finer cut costs little beside many rows.
         self._tolerance = tolerance * min(1, _MANY_ROWS / n) if d <= 2 else tolerance
-        self._tree = Tree(exact.x, exact.weights, max(8, n // _LEAVES))
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return Tree(self._exact.x, self._exact.weights, max(8, len(self._exact.x) // _LEAVES))
+
+    def summary(self) -> ExactEM | None:
+        """In one dimension, a single fine cut serves every mixture."""
+        return binned(self._exact) if self._exact.x.shape[1] == 1 else None
 
     def run(self, start: Mixture, stop: Stop) -> Fit:
         """Cut afresh, less often as the mixture settles, and finish with exact passes."""
@@ -65,5 +74,5 @@ def tree_pays(n: int, d: int, searching: bool) -> bool:
     For a fixed k this is the crossover in docs/benchmarks.md. A search repays the build over many
     more iterations, but its larger mixtures need finer cuts; its limits are estimates.
     """
-    least = (4_000, 12_000, 40_000, 100_000) if searching else (25_000,) * 4 + (70_000, 300_000)
+    least = (2_000, 30_000, 80_000, 200_000) if searching else (25_000,) * 4 + (70_000, 300_000)
     return d <= len(least) and n >= least[d - 1]

@@ -142,9 +142,9 @@ def test_samples_have_their_components_moments(kind):
         np.testing.assert_allclose(white.T @ white / len(white), np.eye(2), atol=0.04)
 
 
-@every_type
+@pytest.mark.parametrize("kind", ["tied", "diag", "spherical"])
 @pytest.mark.parametrize("algorithm", ["exact", "kdtree"])
-@pytest.mark.parametrize(("k", "d"), [(1, 2), (3, 1)])
+@pytest.mark.parametrize(("k", "d"), [(1, 2), (3, 1), (7, 2), (5, 12)])
 def test_the_search_finds_separated_clusters(kind, algorithm, k, d):
     rng = np.random.default_rng(k)
     centres = 8 * rng.permuted(np.tile(np.arange(k), (d, 1)), axis=1).T
