@@ -206,6 +206,8 @@ def compare_searches(args, old, new):
     if args.data:
         cases += [(f"{name}, d = {d}", real_rows(args, name, d)) for name, d in SEARCHED]
     rows = []
+    for call in (old, new):  # the first fit also pays for imports
+        call(search_seconds, blobs(100, 1), 0)
     for name, x in cases:
         runs = np.array([[call(search_seconds, x, s) for call in (old, new)] for s in range(SEEDS)])
         (slow, fast), _, sizes = runs.mean(0).T

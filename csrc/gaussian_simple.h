@@ -83,28 +83,41 @@ static void evaluate_simple(const tile *t, const frame *f)
     }
 }
 
+/* Add a component's first and diagonal second moments in `side` dimensions, from j on. */
+INLINE void accumulate_side(const tile *t, size_t c, size_t j, const size_t side)
+{
+    const double *restrict mean = t->packed + c * t->stride + 1 + j;
+    const vec *restrict x = t->x + j * PITCH, *restrict share = t->share + c * TILE;
+    vec *restrict sums = t->sums + c * t->stride, count = {0}, first[4] = {0}, second[4] = {0};
+    for (size_t v = 0; v < t->used; v += 2)
+        UNROLL for (size_t b = 0; b < 2; b++) {
+            const vec r = share[v + b] * t->weight[v + b];
+            count += r;
+            UNROLL for (size_t a = 0; a < side; a++) {
+                const vec offset = x[a * PITCH + v + b] - mean[a], weighted = r * offset;
+                first[a] += weighted;
+                second[a] += weighted * offset;
+            }
+        }
+    if (j == 0)
+        sums[0] += count;
+    UNROLL for (size_t a = 0; a < side; a++) {
+        sums[1 + j + a] += first[a];
+        sums[1 + t->d + j + a] += second[a];
+    }
+}
+
 /* Add counts, first moments and the diagonal of the second, lane by lane, in few dimensions. */
 static void accumulate_axes(const tile *t)
 {
-    const size_t d = t->d, used = t->used;
-    for (size_t c = 0; c < t->k; c++) {
-        vec r[TILE], count = {0}, *restrict sums = t->sums + c * t->stride;
-        for (size_t v = 0; v < used; v++)
-            count += r[v] = t->share[c * TILE + v] * t->weight[v];
-        sums[0] += count;
-        for (size_t j = 0; j < d; j++) {
-            const double mean = t->packed[c * t->stride + 1 + j];
-            vec first[4] = {0}, second[4] = {0};
-            for (size_t v = 0; v < used; v += 4)
-                UNROLL for (size_t b = 0; b < 4; b++) {
-                    const vec offset = t->x[j * PITCH + v + b] - mean, weighted = r[v + b] * offset;
-                    first[b] += weighted;
-                    second[b] += weighted * offset;
-                }
-            sums[1 + j] += first[0] + first[1] + (first[2] + first[3]);
-            sums[1 + d + j] += second[0] + second[1] + (second[2] + second[3]);
-        }
-    }
+    for (size_t j = 0; j < t->d; j += 4)
+        for (size_t c = 0; c < t->k; c++)
+            switch (t->d - j) {
+            case 1: accumulate_side(t, c, j, 1); break;
+            case 2: accumulate_side(t, c, j, 2); break;
+            case 3: accumulate_side(t, c, j, 3); break;
+            default: accumulate_side(t, c, j, 4);
+            }
 }
 
 /* `whole` has the rows' moments about the origin. Replace the components' second moments by the

@@ -18,6 +18,8 @@ enum {
     BATCH = 32 /* rows whose outer products are added at once, few enough to stay in the cache */
 };
 
+typedef vec unaligned_vec __attribute__((aligned(sizeof(double))));
+
 /* The vectors that hold a row, padded with zeros to a multiple of 4 values. */
 static size_t row_vectors(size_t d) { return ((d + 3) / 4 * 4 + LANES - 1) / LANES; }
 
@@ -92,16 +94,16 @@ static size_t choose_rows(const tile *t, size_t c, size_t seen, vec *count, size
 
 /* Add the moments about `mean` of up to BATCH chosen rows of x to a component's `first`, and after
  * it. Scaled by the root of its responsibility, a row is both factors of its outer product. */
-INLINE void add_batch(size_t d, const vec *x, const vec *mean, const size_t *chosen, size_t size,
+INLINE void add_batch(size_t d, const double *x, const vec *mean, const size_t *chosen, size_t size,
                       const double *r, const bool aligned, vec *restrict batch, vec *restrict first)
 {
     const size_t width = row_vectors(d), pitch = width | 1; /* odd, to use every cache set */
     for (size_t m = 0; m < size; m += 4) {
-        const vec *rows[4];
+        const unaligned_vec *rows[4];
         vec roots[4];
         UNROLL for (size_t a = 0; a < 4; a++) {
             const size_t row = chosen[m + a < size ? m + a : m];
-            rows[a] = x + row * width;
+            rows[a] = (const unaligned_vec *)x + row * width;
             roots[a] = splat(m + a < size ? sqrt(r[row]) : 0);
         }
         for (size_t v = 0; v < width; v++) {
@@ -124,7 +126,7 @@ INLINE void add_batch(size_t d, const vec *x, const vec *mean, const size_t *cho
 }
 
 /* Out of line, so that its loops have the registers to themselves. */
-static __attribute__((noinline)) void add_rows(const tile *t, const vec *x, vec *mean,
+static __attribute__((noinline)) void add_rows(const tile *t, const double *x, vec *mean,
                                                const size_t *chosen, size_t size, const double *r,
                                                vec *first)
 {
@@ -139,9 +141,12 @@ static __attribute__((noinline)) void add_rows(const tile *t, const vec *x, vec 
 static void accumulate_wide(const tile *t, const mx_rows *rows, size_t start, size_t count)
 {
     const size_t d = t->d, width = row_vectors(d);
-    vec *x = t->scratch, *mean = x + TILE_ROWS * width;
-    for (size_t i = 0; i < count; i++)
-        gather(rows, start + i, 0, rows->column_stride, d, 0, (double *)(x + i * width));
+    const bool in_place = !rows->floats && d == width * LANES && rows->column_stride == 1 &&
+                          rows->row_stride == (ptrdiff_t)d;
+    const double *x = in_place ? (const double *)rows->x + start * d : (double *)t->scratch;
+    vec *mean = t->scratch + TILE_ROWS * width;
+    for (size_t i = 0; i < count && !in_place; i++)
+        gather(rows, start + i, 0, rows->column_stride, d, 0, (double *)(t->scratch + i * width));
     for (size_t c = 0; c < t->k; c++) {
         vec r[TILE], *sums = t->sums + c * wide_sums(d, t->aligned);
         size_t chosen[TILE_ROWS];
