@@ -195,7 +195,7 @@ def compare_iterations(args, old, new):
     rows = []
     for name, x in cases:
         count = 256 // x.shape[1]
-        slow, fast = in_turns([(call, "mixnet", count) for call in (old, new)], x, {}, 2)
+        slow, fast = in_turns([(call, "mixnet", count) for call in (old, new)], x, {}, 5)
         times = {"release": f"{slow * 1e3:.1f} ms", "now": f"{fast * 1e3:.1f} ms"}
         rows.append({"rows": name, "d": x.shape[1]} | times | {"speed-up": f"{slow / fast:.2f}x"})
     show(f"One full iteration, 10,000 rows, 20 components, kernel {args.kernel}: CPU time", rows)
