@@ -146,7 +146,7 @@ double mx_counted_score(const mx_columns *columns, const mx_family *family, int 
 }
 
 /* Each parent adds a whole number of steps to a projection, by its finest code. The two projections
- * share a word. Their bins are equal, within two standard deviations, and the outer ones are open. */
+ * share a word. Their bins are equal within two standard deviations, and open at the ends. */
 enum { STEPS = 256, REACH = 15 * STEPS, ZERO = MX_FEW_PARENTS * REACH, HALF_WORD = 16 };
 
 static inline uint32_t bin(uint32_t steps, int32_t bins)

@@ -36,7 +36,7 @@ def cuts(sample: Sample, j: int) -> NDArray[np.uint8]:
     bins = np.array(bin_counts(len(sample)))[:, None] * seen // _GRADES
     codes = np.zeros((3, _GRADES), np.uint8)
     codes[:, seen[1:]] = np.cumsum(np.diff(bins) > 0, 1)  # skips the bins that a pile leaves empty
-    return codes.take(grades, 1)
+    return np.asarray(codes.take(grades, 1), np.uint8)
 
 
 def jacobian(sample: Sample, j: int) -> list[float]:
