@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import datetime
 import math
+import re
 from collections.abc import Hashable, Sequence
 from numbers import Real
 from typing import Any
@@ -11,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from mixnet._columns.fields import Levels, Numbers
+from mixnet._columns.frames import read_frame
 from mixnet._columns.schema import Schema, some
-from mixnet._estimators.evidence import Between
+from mixnet._estimators.evidence import MISSING, Between
 
 
 def find_label(name: str, labels: Sequence[Hashable]) -> Hashable:
@@ -48,9 +51,25 @@ def parse_conditions(flag: str, texts: Sequence[str], schema: Schema) -> dict[Ha
     return demands
 
 
+def parse_bounds(texts: Sequence[str], table: pd.DataFrame) -> dict[Hashable, tuple[Any, Any]]:
+    bounds = {}
+    for text in texts:
+        label, written = split_condition("--bounds", text, list(table.columns))
+        if ".." not in written:
+            raise ValueError(
+                f"--bounds takes COLUMN=LOW..HIGH, with an end optional, not {text!r}."
+            )
+        field = Numbers(label, read_frame(table[[label]]).columns[0].storage)
+        low, _, high = written.partition("..")
+        bounds[label] = _value(field, low) if low else None, _value(field, high) if high else None
+    return bounds
+
+
 def _demand(field: Levels | Numbers, text: str) -> Any:
     if isinstance(field, Levels) and text in map(str, field.levels):
         return _value(field, text)
+    if text == "MISSING":
+        return MISSING
     if ".." in text:
         low, _, high = text.partition("..")
         return Between(*(_value(field, end) if end else None for end in (low, high)))
@@ -64,6 +83,8 @@ def _value(field: Levels | Numbers, text: str) -> Any:
         return _level(field, text)
     kind = np.dtype(field.storage.dtype).kind
     try:
+        if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text) and (kind == "M" or field.spelled):
+            return datetime.time(*map(int, text.split(":")))
         if kind == "M":
             time = pd.to_datetime(text, format="ISO8601")
             value = time.tz_localize(field.storage.zone) if time.tzinfo is None else time

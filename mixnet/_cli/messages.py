@@ -10,7 +10,9 @@ import click
 from mixnet._text import printable
 
 # The library's messages name keyword arguments. The reader's name their flags too.
-_KEYWORD = re.compile(r"(?<!\S)(?:(discrete|continuous|ignore)=|(holes)=True|(?:max_parents|time_budget|n_jobs)\b)")
+_KEYWORD = re.compile(
+    r"(?<!\S)(?:(discrete|continuous|ignore)=|(holes)=True|(?:max_parents|time_budget|n_jobs)\b)"
+)
 _BOTH_SPELLINGS = re.compile(
     r"""\b\w+=(?:'[^']*'|"[^"]*"|\d+) \((--[a-z-]+[ =](?:'[^']*'|[^)]*))\)"""
 )

@@ -10,6 +10,7 @@ import click
 import pandas as pd
 
 from mixnet import plot
+from mixnet._cli.conditions import parse_bounds
 from mixnet._cli.figures import figure_of, headless
 from mixnet._cli.files import (
     Writer,
@@ -38,6 +39,13 @@ _COLUMN: dict[str, Any] = {"multiple": True, "metavar": "COLUMN"}
 @click.option("--max-parents", type=click.IntRange(0), help="The most parents of a column.")
 @click.option("--discrete", **_COLUMN, help="Model it as levels. Repeatable.")
 @click.option("--continuous", **_COLUMN, help="Model it as numbers. Repeatable.")
+@click.option("--ignore", **_COLUMN, help="Leave it out of the model. Repeatable.")
+@click.option(
+    "--bounds",
+    multiple=True,
+    metavar="COLUMN=LOW..HIGH",
+    help="What it can never pass. Repeatable.",
+)
 @click.option("--require", "required_edges", **_EDGE, help="An edge to have. Repeatable.")
 @click.option("--forbid", "forbidden_edges", **_EDGE, help="An edge not to have. Repeatable.")
 @click.option("--time-budget", default=30.0, metavar="SECONDS", help="The most for one mixture.")
@@ -49,6 +57,7 @@ def fit(read: Reader, output: str, networks: int, **options: Any) -> None:
     if output == "-":
         raise ValueError("a model is saved in a file. Name one with -o.")
     table = read()
+    options["bounds"] = parse_bounds(options["bounds"], table) or None
     model = MixNet(**options) if networks == 1 else MixNetEnsemble(n_networks=networks, **options)
     model.fit(table).save(output)
     edges = " + ".join(str(len(network.edges_)) for network in members(model))

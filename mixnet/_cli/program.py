@@ -52,7 +52,7 @@ class _LazyGroup(click.Group):
 def program() -> None:
     """Learn a Bayesian network of Gaussian mixtures from a table, and put questions to it.
 
-    DATA is a CSV, TSV, Parquet or xlsx file, gzipped or not, or - for standard input.
+    DATA is a table in CSV, Parquet, a workbook or another common format, or - for standard input.
     """
 
 

@@ -19,7 +19,7 @@ _given = click.option(
     "--given",
     multiple=True,
     metavar="COLUMN=VALUE",
-    help="Evidence: a value, levels A,B or a range LOW..HIGH with an end optional. Repeatable.",
+    help="Evidence: a value, levels A,B, a range LOW..HIGH with an end optional, or MISSING. Repeatable.",
 )
 _do = click.option(
     "--do",
@@ -42,6 +42,9 @@ def _conditions(net: TableModel, given: tuple[str, ...], do: tuple[str, ...]) ->
 @click.option("-n", "count", type=click.IntRange(0), default=10, help="Rows; by default 10.")
 @_given
 @_do
+@click.option(
+    "--holes/--no-holes", default=None, help="Leave cells empty as real rows do, or never."
+)
 @click.option("--seed", type=click.IntRange(0), help="Without it, each run gives other rows.")
 def sample(
     model: str,
@@ -49,11 +52,14 @@ def sample(
     count: int,
     given: tuple[str, ...],
     do: tuple[str, ...],
+    holes: bool | None,
     seed: int | None,
 ) -> None:
     """Draw synthetic rows."""
     net = load_model(model)
-    write_rows(net.sample(count, **_conditions(net, given, do), random_state=seed), output)
+    write_rows(
+        net.sample(count, **_conditions(net, given, do), holes=holes, random_state=seed), output
+    )
 
 
 @click.command(cls=Writer)

@@ -205,10 +205,12 @@ class Sample(Rows):
         values: FloatArray,
         weights: FloatArray | None = None,
         n_whole: int = 0,
+        lots: FloatArray | None = None,
     ) -> None:
         super().__init__(columns, values)
         self.weights = None if weights is None else weights / weights.mean()
         self.n_whole = n_whole or len(self)  # the rows of the table that this was taken from
+        self.lots = lots  # a number from 0 to 1 for each row, which says what fold it is in
         self._thinned: dict[int, Self] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -220,16 +222,15 @@ class Sample(Rows):
 
     def take(self, index: IndexArray | slice) -> Self:
         weights = None if self.weights is None else self.weights[index]
-        return type(self)(
-            self.columns, np.ascontiguousarray(self.values[:, index]), weights, self.n_whole
-        )
+        values, lots = self.values[:, index], None if self.lots is None else self.lots[index]
+        return type(self)(self.columns, np.ascontiguousarray(values), weights, self.n_whole, lots)
 
     def recast(self, j: int, column: Column, values: FloatArray) -> Self:
         """A copy in which something else stands in column j's place."""
         table = self.values.copy()
         table[j] = values
         columns = (*self.columns[:j], column, *self.columns[j + 1 :])
-        return type(self)(columns, table, self.weights, self.n_whole)
+        return type(self)(columns, table, self.weights, self.n_whole, self.lots)
 
     def thinned(self, count: int) -> Self:
         """At most so many rows, evenly spaced."""

@@ -124,7 +124,11 @@ class Numbers:
         check_finite(self.label, values)
         for ruler in self.rulers:
             values = ruler.forward(values)
-        return np.where(np.isnan(values) & ~cells.missing, MISSPELLED, values) if self.spelled else values
+        return (
+            np.where(np.isnan(values) & ~cells.missing, MISSPELLED, values)
+            if self.spelled
+            else values
+        )
 
     def check_zone(self, cells: Cells) -> None:
         """A time with no zone could mean UTC, or the column's own zone."""

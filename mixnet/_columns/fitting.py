@@ -80,7 +80,10 @@ def _around(
     recording = recording.without_piles(np.isin(recording.piles, states))
     if len(states) and not recording.step:
         values = np.unique(ordered)
-        gaps, places = np.diff(values, prepend=-np.inf, append=np.inf), np.searchsorted(values, states)
+        gaps, places = (
+            np.diff(values, prepend=-np.inf, append=np.inf),
+            np.searchsorted(values, states),
+        )
         room = np.minimum(np.minimum(gaps[places], gaps[places + 1]), 1e-3 * ordered.std())
         near = np.abs(recording.piles - states[:, None]) <= recording.reaches + room[:, None] / 2
         recording = recording.without_piles(near.any(0))

@@ -87,7 +87,9 @@ class Recording:
 
     def without_piles(self, dropped: BoolArray) -> Recording:
         shifts = None if self.shifts is None else self.shifts[~dropped]
-        return replace(self, piles=self.piles[~dropped], reaches=self.reaches[~dropped], shifts=shifts)
+        return replace(
+            self, piles=self.piles[~dropped], reaches=self.reaches[~dropped], shifts=shifts
+        )
 
     def closed(self, values: FloatArray) -> Recording:
         """In which nothing but these values is recorded: their intervals meet."""
@@ -99,7 +101,14 @@ class Recording:
         edges = np.concatenate([[values[0] - outer], edges, [values[-1] + outer]])
         reaches = np.diff(edges) / 2
         shifts = edges[:-1] + reaches - values
-        return replace(self, piles=values, reaches=reaches, shifts=shifts, low=float(values[0]), high=float(values[-1]))
+        return replace(
+            self,
+            piles=values,
+            reaches=reaches,
+            shifts=shifts,
+            low=float(values[0]),
+            high=float(values[-1]),
+        )
 
 
 def find_recording(

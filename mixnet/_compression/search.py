@@ -108,9 +108,7 @@ class _Choice:
         if not self.discrete:
             best = self._better(best, replace(best.design, coordinate="plain"))
         score, parents = Features.of(self.lesson), best.design.parents
-        more = unexplained(
-            best.regression, score, self.plan.candidates, _PARENTS
-        )
+        more = unexplained(best.regression, score, self.plan.candidates, _PARENTS)
         for wider in ([*parents, *more], [*parents, *more, *self.plan.candidates]):
             best = self._better(best, replace(best.design, parents=self._within(wider)))
         best = self._resized(best)

@@ -136,17 +136,19 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
             with serial_blas:
                 sample, rules, findings = prepare(sample, rules, np.random.default_rng(_FACT_SEED))
         results = [
-            Learner(choices, rules, findings, n_jobs, progress).learn(sample, int(rng.integers(2**63)))
+            Learner(choices, rules, findings, n_jobs, progress).learn(
+                sample, int(rng.integers(2**63))
+            )
             for choices in recipes
         ]
-        if any("time_budget" in notes for _, notes in results):
+        if any("time_budget" in result.notes for result in results):
             warnings.warn(
                 f"time_budget={self.time_budget} cut the search for a mixture short, so the model "
                 "depends on this machine's speed. Raise time_budget to let it converge.",
                 ConvergenceWarning,
                 stacklevel=3,
             )
-        self._adopt(schema, tuple(network for network, _ in results))
+        self._adopt(schema, tuple(result.network for result in results))
         return self
 
     def _adopt(self, schema: Schema, networks: tuple[Network, ...]) -> None:
@@ -261,9 +263,13 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         if not (given or do) or n == 0:
             values = self._ancestral(n, rng)
         else:
-            values, effective = sample_given([m.with_holes for m in self._networks], question, n, rng)
+            values, effective = sample_given(
+                [m.with_holes for m in self._networks], question, n, rng
+            )
             _warn_if_poor(effective, max(min(n, ENOUGH), n / 10))
-        if not holes:  # a cell that is given as missing stays so, unless complete rows are asked for
+        if (
+            not holes
+        ):  # a cell that is given as missing stays so, unless complete rows are asked for
             flags = list(network.flags.values())
             values[flags] = (question.row[flags, None] == 1) & (holes is None)
         return self._schema.decode(network.recorded(values))
@@ -280,7 +286,9 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
                 "complete. Pass holes=True for rows like the real ones, or holes=False to say that "
                 "complete rows are wanted."
             )
-        if personal := [f.label for f in self._schema.fields if isinstance(f, Levels) and f.personal]:
+        if personal := [
+            f.label for f in self._schema.fields if isinstance(f, Levels) and f.personal
+        ]:
             messages.append(
                 f"the columns {some(personal)} look like ids or names, and samples repeat their "
                 "real values. To leave a column out, fit with it in ignore=."
@@ -297,7 +305,9 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
             chunk, stream = values[:, task[0]], task[1]
             members = stream.integers(len(self._networks), size=chunk.shape[1])
             for member, network in enumerate(self._networks):
-                chunk[:, members == member] = ancestral(network, int((members == member).sum()), stream)
+                chunk[:, members == member] = ancestral(
+                    network, int((members == member).sum()), stream
+                )
 
         streams = np.random.default_rng(rng.integers(2**63, size=2)).spawn(len(parts))
         with Threads(options.jobs(self.n_jobs)) as threads:

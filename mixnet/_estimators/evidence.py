@@ -102,7 +102,11 @@ def _is_several(field: Levels | Numbers, demand: Any) -> bool:
 
 def encode_value(field: Levels | Numbers, value: Any, nearest: bool = False) -> float:
     """NaN for a missing value. With `nearest`, an end of a range need not spell a valid time."""
-    if isinstance(field, Numbers) and field.spelled and isinstance(value, datetime.date | datetime.time):
+    if (
+        isinstance(field, Numbers)
+        and field.spelled
+        and isinstance(value, datetime.date | datetime.time)
+    ):
         value = _spelled(field, value)
     elif isinstance(field, Numbers) and field.spelled and nearest and isinstance(value, Real):
         return field.spelled.nearest(float(value))
@@ -137,9 +141,13 @@ def _hours(field: Numbers, column: Continuous, demand: Between) -> Hours | None:
     """A range may pass midnight, as from 22:00 to 6:00."""
     calendar, ends = column.calendar, (demand.low, demand.high)
     if not all(isinstance(end, datetime.time | None) for end in ends):
-        raise ValueError(f"{demand!r} for column {field.label!r} mixes a time of day with another value.")
+        raise ValueError(
+            f"{demand!r} for column {field.label!r} mixes a time of day with another value."
+        )
     if calendar is None or calendar.step >= DAY:
-        raise ValueError(f"column {field.label!r} has no times of day in this model, so {demand!r} cannot apply.")
+        raise ValueError(
+            f"column {field.label!r} has no times of day in this model, so {demand!r} cannot apply."
+        )
     low, high = (
         open_end if t is None else 3600 * t.hour + 60 * t.minute + t.second + t.microsecond / 1e6
         for t, open_end in zip(ends, (0, DAY - 1e-3), strict=True)
@@ -156,8 +164,10 @@ def restriction(field: Levels | Numbers, column: Column, demand: Any) -> Restric
     if isinstance(field, Levels):
         allowed = _allowed_levels(field, demand)
         found = LevelSet(allowed) if allowed.any() else None
-    elif isinstance(demand, Between) and not field.spelled and any(
-        isinstance(end, datetime.time) for end in (demand.low, demand.high)
+    elif (
+        isinstance(demand, Between)
+        and not field.spelled
+        and any(isinstance(end, datetime.time) for end in (demand.low, demand.high))
     ):
         assert isinstance(column, Continuous)
         found = _hours(field, column, demand)

@@ -59,7 +59,9 @@ def list_facts(schema: Schema, network: Network) -> list[Fact]:
         if ends[0] != ends[1]:
             links[ends] = Rule(*ends[0], *ends[1])
     middles = {case for ends in links for case in ends}
-    direct = [(a, b) for a, b in links if not any((a, m) in links and (m, b) in links for m in middles)]
+    direct = [
+        (a, b) for a, b in links if not any((a, m) in links and (m, b) in links for m in middles)
+    ]
     return facts + [wording.fact(links[ends]) for ends in direct]
 
 
@@ -86,14 +88,21 @@ class Wording:
         self.fields, self.columns = schema.modelled, network.columns
 
     def fact(self, fact: encoded.Fact) -> Fact:
-        return Fact(tuple(self.fields[j].label for j in fact.members), fact.share, self._sentence(fact))
+        return Fact(
+            tuple(self.fields[j].label for j in fact.members), fact.share, self._sentence(fact)
+        )
 
     def together(self, group: Sequence[_Case]) -> Fact:
-        names, values = [self._name(Operand(o.column)) for o, _ in group], [self._value(*case) for case in group]
+        names, values = (
+            [self._name(Operand(o.column)) for o, _ in group],
+            [self._value(*case) for case in group],
+        )
         if len(set(values)) == 1:
             sentence = f"{_joined(names)} are {values[0]} together"
         else:
-            sentence = f"{_joined([f'{n} is {v}' for n, v in zip(names, values, strict=True)])} together"
+            sentence = (
+                f"{_joined([f'{n} is {v}' for n, v in zip(names, values, strict=True)])} together"
+            )
         return Fact(tuple(self.fields[o.column].label for o, _ in group), 1.0, sentence)
 
     def _sentence(self, fact: encoded.Fact) -> str:
@@ -107,7 +116,10 @@ class Wording:
             later = isinstance(field, Numbers) and (field.date_unit or field.spelled)
             return f"{causes[0]} is never {'after' if later else 'above'} {result}"
         if isinstance(fact, Formula):
-            return f"{result} = {self._product(fact, causes) if fact.product else self._sum(fact, causes)}" + self._units(fact)
+            return (
+                f"{result} = {self._product(fact, causes) if fact.product else self._sum(fact, causes)}"
+                + self._units(fact)
+            )
         assert isinstance(fact, Rule)
         condition, outcome = (self._value(*case) for case in _cases(fact))
         return f"{result} is {outcome} whenever {causes[0]} is {condition}"
@@ -127,18 +139,29 @@ class Wording:
         if isinstance(field, Levels):
             return printable(field.levels[level])
         assert isinstance(column, Continuous)
-        states = [f"{v:g}" if isinstance(v, float) else str(v) for v in field.decode(column.states).objects()]
+        states = [
+            f"{v:g}" if isinstance(v, float) else str(v)
+            for v in field.decode(column.states).objects()
+        ]
         return states[level - 1] if level else f"not {' or '.join(states)}"
 
     def _sum(self, formula: Formula, names: Sequence[str]) -> str:
         terms = sorted(zip(formula.coefficients, names, strict=True), key=lambda term: term[0] < 0)
-        words = [f"{'-' if c < 0 else '+'} {'' if abs(c) == 1 else f'{abs(c):.6g} * '}{name}" for c, name in terms]
-        words += [f"{'-' if formula.constant < 0 else '+'} {abs(formula.constant):.6g}"] * bool(formula.constant)
+        words = [
+            f"{'-' if c < 0 else '+'} {'' if abs(c) == 1 else f'{abs(c):.6g} * '}{name}"
+            for c, name in terms
+        ]
+        words += [f"{'-' if formula.constant < 0 else '+'} {abs(formula.constant):.6g}"] * bool(
+            formula.constant
+        )
         return " ".join(words).removeprefix("+ ")
 
     def _product(self, formula: Formula, names: Sequence[str]) -> str:
         terms = sorted(zip(formula.coefficients, names, strict=True), key=lambda term: term[0] < 0)
-        words = [f"{'/' if c < 0 else '*'} {name}{'' if abs(c) == 1 else f'^{abs(c):g}'}" for c, name in terms]
+        words = [
+            f"{'/' if c < 0 else '*'} {name}{'' if abs(c) == 1 else f'^{abs(c):g}'}"
+            for c, name in terms
+        ]
         return " ".join([f"{formula.constant:.6g}", *words]).removeprefix("1 * ")
 
     def _units(self, formula: Formula) -> str:

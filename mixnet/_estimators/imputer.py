@@ -113,12 +113,25 @@ class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: igno
                 cells = _with_fills(cells, field, fills) if len(fills) else cells
             elif field.kind == "empty" and self.fill_empty is not None and cells.missing.any():
                 filler = np.where(cells.missing, boxed([self.fill_empty]), cells.objects())
-                numbers = cells.levels is None and cells.values.dtype.kind == "f" and isinstance(self.fill_empty, Real)
-                cells = from_array(cells.label, *((filler.astype(cells.values.dtype), cells.storage.native) if numbers else (filler,)))
+                numbers = (
+                    cells.levels is None
+                    and cells.values.dtype.kind == "f"
+                    and isinstance(self.fill_empty, Real)
+                )
+                cells = from_array(
+                    cells.label,
+                    *(
+                        (filler.astype(cells.values.dtype), cells.storage.native)
+                        if numbers
+                        else (filler,)
+                    ),
+                )
             filled[cells.label] = cells
         # scikit-learn names the output's columns in the order that fit saw them.
         given = set(frame.labels)  # an ignored column may have been left out
-        return build_frame(replace(frame, columns=[c for label, c in filled.items() if label in given]))
+        return build_frame(
+            replace(frame, columns=[c for label, c in filled.items() if label in given])
+        )
 
     def _state(self) -> dict[str, Any]:
         return {"output": getattr(self, "_sklearn_output_config", {}).get("transform")}
@@ -133,7 +146,11 @@ def _settle(network: Network, values: FloatArray, holes: BoolArray) -> None:
     for node in network.nodes:
         for fact in getattr(node, "facts", ()):
             if isinstance(fact, Lookup | Formula) and fact.child == node.child and fact.share == 1:
-                index = np.flatnonzero(holes[node.child] & fact.broken(rows) & ~np.isnan(rows.values[list(node.parents)]).any(0))
+                index = np.flatnonzero(
+                    holes[node.child]
+                    & fact.broken(rows)
+                    & ~np.isnan(rows.values[list(node.parents)]).any(0)
+                )
                 drawn = confined(node.law(rows.some(index))).draw(np.full(len(index), 0.5))
                 values[node.child, index] = drawn
                 rows.assign(node.child, index, drawn)

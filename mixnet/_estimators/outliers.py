@@ -88,7 +88,10 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
     def _pile_widths(self, values: FloatArray) -> FloatArray:
         """The width of the interval of each cell that is in a state, and NaN for the others."""
         network = self.network_._networks[0]
-        rows, widths = Rows(network.columns, without_unseen(network, values)[0]), np.full(values.shape, np.nan)
+        rows, widths = (
+            Rows(network.columns, without_unseen(network, values)[0]),
+            np.full(values.shape, np.nan),
+        )
         for node in network.nodes:
             if isinstance(node, Number) and node.state:
                 reach = rows.continuous(node.child).recording.interval(rows.column(node.child))[1]

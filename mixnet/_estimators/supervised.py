@@ -49,7 +49,9 @@ class _Supervised(Task):
                 f"{len(cells.missing)}."
             )
         if cells.missing.any():
-            raise ValueError(f"y contains NaN or a missing value, in row {cells.missing.argmax()} (counting from 0).")
+            raise ValueError(
+                f"y contains NaN or a missing value, in row {cells.missing.argmax()} (counting from 0)."
+            )
         return cells
 
     def _learn(self, frame: Frame, target: Cells, kind: str, sample_weight: Any) -> None:
@@ -60,14 +62,21 @@ class _Supervised(Task):
 
     def _graph(self, labels: list[Hashable], target: Hashable) -> dict[str, Any]:
         """y has no children, but for those that the user's edges or tiers give it."""
-        tiers = [options.labels("each of tiers", tier) for tier in options.listed("tiers", self.tiers)]
+        tiers = [
+            options.labels("each of tiers", tier) for tier in options.listed("tiers", self.tiers)
+        ]
         if self.edges is not None or any(target in tier for tier in tiers):
             return {}
         if self.required_edges is None and not tiers:
             return {"tiers": [labels, [target]]}
-        required = [tuple(options.labels("each of required_edges", edge)) for edge in options.listed("required_edges", self.required_edges)]
+        required = [
+            tuple(options.labels("each of required_edges", edge))
+            for edge in options.listed("required_edges", self.required_edges)
+        ]
         barred = [(target, label) for label in labels if (target, label) not in required]
-        return {"forbidden_edges": [*options.listed("forbidden_edges", self.forbidden_edges), *barred]}
+        return {
+            "forbidden_edges": [*options.listed("forbidden_edges", self.forbidden_edges), *barred]
+        }
 
     def _with_target(self, X: Any) -> FloatArray:
         _, values = self._encode(X)
@@ -163,7 +172,9 @@ def _class_probabilities(network: Network, values: FloatArray) -> FloatArray:
     law = own.law(rows.some(index))
     assert isinstance(law, Categorical)
     logits[known] = law.logits
-    each = View(rows, np.repeat(index, arity), {target: np.tile(np.arange(arity) + 0.0, len(index))})
+    each = View(
+        rows, np.repeat(index, arity), {target: np.tile(np.arange(arity) + 0.0, len(index))}
+    )
     for node in children:
         logits[known] += log_probs(node, each).reshape(-1, arity)
     if not known.all():  # each class's evidence, from the same particles

@@ -29,9 +29,13 @@ def encode_training(
     """`chosen` holds the model's options."""
     weights = options.row_weights(sample_weight, len(frame))
     if weights is not None and not (keep := weights > 0).all():
-        columns = [replace(c, values=c.values[keep], missing=c.missing[keep]) for c in frame.columns]
+        columns = [
+            replace(c, values=c.values[keep], missing=c.missing[keep]) for c in frame.columns
+        ]
         frame, weights = replace(frame, columns=columns, index=None), weights[keep]
-    named = {kind: options.labels(kind, chosen[kind]) for kind in ("discrete", "continuous", "ignore")}
+    named = {
+        kind: options.labels(kind, chosen[kind]) for kind in ("discrete", "continuous", "ignore")
+    }
     schema = infer_schema(frame, named, _in_edges(chosen), records)
     values = schema.encode(frame)
     bounds = _bounds(schema, values, chosen["bounds"])
@@ -89,7 +93,9 @@ def _bounds(schema: Schema, values: FloatArray, bounds: Any) -> dict[int, Bounds
 
 def _end(field: Levels | Numbers, end: Any, open_end: float) -> float:
     if isinstance(field, Levels) and field.numbers is None:
-        raise ValueError(f"bounds names column {field.label!r}, which holds labels and not numbers.")
+        raise ValueError(
+            f"bounds names column {field.label!r}, which holds labels and not numbers."
+        )
     if end is None or (isinstance(end, Real) and end == open_end):
         return open_end
     if isinstance(field, Numbers):

@@ -20,6 +20,7 @@ from mixnet._types import BoolArray, FloatArray
 _SEARCH_CELLS = 2_000_000
 _ROWS_A_GUARD = 50  # each unlisted fact may turn down about one true row in n, so they are few
 _PREFERENCE = 0.2  # nats by which a total is preferred to its terms, as the column to work out
+_FEW_HOLES = 0.05
 _TIES = 0.3  # the share of rows at a bound, past which the gap to it is modelled
 _FOLLOWS = 0.5  # a time follows another if their gap has under this share of its own spread
 
@@ -79,10 +80,22 @@ def discover(whole: Rows, found: Findings, rng: np.random.Generator) -> Findings
     orders = measured(find_orders(rows))
     for anchor in [*_followers(rows), *(f for f in formulas if not f.listed), *_tied(orders, rows)]:
         free = anchor.child not in found.fixed and anchor.child not in found.anchors
-        if free and not _within_a_formula(found, anchor) and found.link(anchor.members, anchor.child):
+        if (
+            free
+            and not _within_a_formula(found, anchor)
+            and found.link(anchor.members, anchor.child)
+        ):
             found.anchors[anchor.child] = anchor
     _add_orders(found, orders, rows)
     _add_rules(found, find_rules(rows), whole)
+    # What holds where a column is present says little of the values that its many holes hide.
+    hidden = np.isnan(rows.values).mean(1) > _FEW_HOLES
+    for i, fact in enumerate(found.facts):
+        rule = isinstance(fact, Rule) and fact
+        if (rule and rule.about_holes) or (
+            (rule or not fact.listed) and hidden[list(fact.members)].any()
+        ):
+            found.facts[i] = replace(fact, recorded=True)
     return found
 
 
@@ -93,7 +106,10 @@ def _distinct(rows: Rows) -> Rows:
         x = column.plain(rows.column(j)) if isinstance(column, Continuous) else rows.column(j)
         key += np.sin(j + 1) * np.nan_to_num(x, nan=np.pi)
     first = np.sort(np.unique(key, return_index=True)[1])
-    varied = [len(np.unique(x[x == x])) for x in rows.values[rows.split(tuple(range(len(rows.columns))))[0]]]
+    varied = [
+        len(np.unique(x[x == x]))
+        for x in rows.values[rows.split(tuple(range(len(rows.columns))))[0]]
+    ]
     copies = len(first) < len(rows) and sum(count > max(20, len(first) / 2) for count in varied) > 1
     return Rows(rows.columns, rows.values[:, first]) if copies else rows
 
@@ -109,7 +125,11 @@ def _freest(formula: Formula, rows: Rows) -> Formula:
     forms = [formula.solved_for(j) for j in formula.members if step_of(rows, j) == step]
 
     def freedom(form: Formula) -> float:
-        return _entropy(rows.column(form.child)) + _PREFERENCE * (form.child == total.child) + 9 * is_date(rows, form.child)
+        return (
+            _entropy(rows.column(form.child))
+            + _PREFERENCE * (form.child == total.child)
+            + 9 * is_date(rows, form.child)
+        )
 
     return max((form for form in forms if form), key=freedom)
 
@@ -117,10 +137,18 @@ def _freest(formula: Formula, rows: Rows) -> Formula:
 def _naturalness(formula: Formula, rows: Rows) -> tuple[float, ...]:
     """Of the ways to write one relation, the total comes first."""
     c, child = np.array(formula.coefficients), formula.child
-    exactness = round(formula.share, 3) if formula.listed else 0
+    exactness = round(formula.share, 2) if formula.listed else 0
     whole = bool((c % 1 == 0).all())
     size = float(np.nanmean(rows.numbers(child)))
-    return exactness, whole, (c > 0).all(), not rows.arity(child), -len(c), size
+    return (
+        exactness,
+        whole,
+        -step_of(rows, child),
+        (c > 0).all(),
+        not rows.arity(child),
+        -len(c),
+        size,
+    )
 
 
 def _within_a_formula(found: Findings, fact: Fact) -> bool:
@@ -175,7 +203,10 @@ def _followers(rows: Rows) -> list[Formula]:
         for start in dates:
             gap = rows.numbers(end) - rows.numbers(start)
             if (known := gap == gap).sum() >= 20 and np.mean(np.sign(gap[known])) > 0:
-                spreads = [np.mean(np.abs(x - np.median(x))) for x in (gap[known], rows.numbers(end)[known])]
+                spreads = [
+                    np.mean(np.abs(x - np.median(x)))
+                    for x in (gap[known], rows.numbers(end)[known])
+                ]
                 if 0 < spreads[0] < _FOLLOWS * spreads[1]:
                     close.append((float(spreads[0]), end, start))
     return [_copy_of(end, start, rows) for _, end, start in sorted(close)]
@@ -202,7 +233,10 @@ def _add_orders(found: Findings, orders: list[Order], rows: Rows) -> None:
     guards = []
     for order in orders:
         implied = (below[order.low] & below[:, order.high]).any()
-        implied |= any(order.low in f.members and order.high == f.child or set(order.members) == set(f.members) for f in exact)
+        implied |= any(
+            order.low in f.members and order.high == f.child or set(order.members) == set(f.members)
+            for f in exact
+        )
         if order.listed and not implied:
             found.facts.append(order)
         elif order.share == 1:

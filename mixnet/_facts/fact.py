@@ -51,6 +51,7 @@ class Fact:
 
     share: float = field(default=1.0, kw_only=True)  # of the training rows that keep it
     listed: bool = field(default=True, kw_only=True)  # whether the evidence justifies stating it
+    recorded: bool = field(default=False, kw_only=True)  # true only of the cells that are present
 
     @property
     def operands(self) -> tuple[Operand, ...]:

@@ -109,20 +109,27 @@ class _Search:
             if scale < _CLOSE * first:
                 sizes = np.abs(slopes[1:]) * np.sqrt(squares[chosen].mean(1))
                 kept = np.flatnonzero(sizes > max(scale / 2, 1e-9 * first))
-                self._round([terms[chosen[i]] for i in kept], slopes[1:][kept], product)
+                self._round(
+                    [terms[chosen[i]] for i in kept],
+                    slopes[1:][kept],
+                    product,
+                    scale < 2 * self.tolerance,
+                )
             stalls += scale > _LEAST_GAIN * before
             if stalls > (scale < 2 * _CLOSE * first):
                 return
 
-    def _round(self, terms: list[Operand], slopes: FloatArray, product: bool) -> None:
+    def _round(self, terms: list[Operand], slopes: FloatArray, product: bool, close: bool) -> None:
         """Try the coefficients as whole numbers, and then to more and more digits."""
         whole = np.rint(slopes)
         tries = [whole] if np.abs(slopes - whole).max(initial=1) <= 1 and whole.any() else []
-        if not product:
+        if not product and close:
             tries += [np.array([float(f"{c:.{k}g}") for c in slopes]) for k in (2, 3, 4, 6, 9, 15)]
         for c in tries:
             kept = tuple(term for term, value in zip(terms, c, strict=True) if value)
-            found = Formula(self.child, kept, tuple(c[c != 0].tolist()), product + 0.0, product, (0, 0))
+            found = Formula(
+                self.child, kept, tuple(c[c != 0].tolist()), product + 0.0, product, (0, 0)
+            )
             if kept and self.judge(found) == 1:
                 return
 
@@ -153,7 +160,9 @@ class _Search:
             # Terms that were each rounded may miss their total by a step or so.
             whole = formula.product or all(c % 1 == 0 for c in formula.coefficients)
             loose = self.step * (len(formula.terms) // 2 + 0.5 + 1e-6) * whole
-            found = [self._exact(formula, t) for t in (self.tolerance, loose) if t >= self.tolerance]
+            found = [
+                self._exact(formula, t) for t in (self.tolerance, loose) if t >= self.tolerance
+            ]
             if exact := [formula for formula in found if formula]:
                 return exact[-1] if exact[0].share < 1 == exact[-1].share else exact[0]
         piled, formula = self.piled  # type: ignore[assignment]

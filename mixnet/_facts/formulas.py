@@ -51,7 +51,14 @@ class Formula(Fact):
         terms, coefficients = list(self.terms), [-sign * c for c in self.coefficients]
         terms[place], coefficients[place] = Operand(self.child), sign
         low, high = sorted(-sign * gap for gap in self.gaps)
-        return replace(self, child=j, terms=tuple(terms), coefficients=tuple(coefficients), constant=-sign * self.constant + 0.0, gaps=(low, high))
+        return replace(
+            self,
+            child=j,
+            terms=tuple(terms),
+            coefficients=tuple(coefficients),
+            constant=-sign * self.constant + 0.0,
+            gaps=(low, high),
+        )
 
     def as_total(self) -> Formula:
         """Written with no minus sign, if it can be."""

@@ -70,7 +70,9 @@ class Lookup(Fact):
                 return (value[:, None] == np.arange(arity)) | np.isnan(value)[:, None]
             return np.fmax(value - tolerance, -np.inf), np.fmin(value + tolerance, np.inf)
         if arity and len(self.keys) == 1:
-            table = self.expected(View(rows, np.zeros(arity, np.int64), {j: np.arange(arity) + 0.0}))
+            table = self.expected(
+                View(rows, np.zeros(arity, np.int64), {j: np.arange(arity) + 0.0})
+            )
             return ~(np.abs(table - rows.column(self.child)[:, None]) > self._tolerance(rows))
         if arity:
             index, levels = np.divmod(np.arange(len(rows) * arity), arity)
@@ -169,7 +171,9 @@ def _bands(rows: Rows, j: int) -> Iterator[Lookup]:
 
 
 def _band(j: int, child: int, x: FloatArray, labels: FloatArray) -> Lookup | None:
-    levels = np.array(sorted(np.unique(labels), key=lambda v: np.median(np.flatnonzero(labels == v))))
+    levels = np.array(
+        sorted(np.unique(labels), key=lambda v: np.median(np.flatnonzero(labels == v)))
+    )
     ranks = np.argsort(levels)[np.searchsorted(np.sort(levels), labels)]
     # Each edge goes where it leaves the fewest rows on its wrong side.
     cuts = np.array([np.cumsum(2 * (ranks < r) - 1).argmax() + 1 for r in range(1, len(levels))])

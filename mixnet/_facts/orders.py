@@ -67,7 +67,9 @@ def find_orders(rows: Rows) -> Iterator[Order]:
             if n < 10 or exceptions > MOST_EXCEPTIONS * n or (low == high).all():
                 continue
             chance = float(np.searchsorted(np.sort(high), low).sum()) / n
-            if chance < max(_LEAST_OVERLAP * n, _EVIDENCE + price * (not dates[a]), 10 * exceptions):
+            if chance < max(
+                _LEAST_OVERLAP * n, _EVIDENCE + price * (not dates[a]), 10 * exceptions
+            ):
                 continue
             step = min(step_of(rows, numeric[a]), step_of(rows, numeric[b]))
             sharp = _expected_crossings(low, high, step) > _EVIDENCE + price + 3 * exceptions

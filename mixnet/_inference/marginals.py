@@ -63,7 +63,11 @@ def _smooth(column: Continuous, points: FloatArray, weights: FloatArray) -> bool
     """Whether a few thousand cells can follow the density: it has no weekly comb and no spike."""
     if column.calendar and column.calendar.week.size:
         return False
-    free = np.ones(len(points), bool) if column.recording.step else ~np.isin(points, column.recording.piles)
+    free = (
+        np.ones(len(points), bool)
+        if column.recording.step
+        else ~np.isin(points, column.recording.piles)
+    )
     spikes = _heavy(column.plain(points[free]).round(8), weights[free])
     return bool(column.recording.step) or not len(spikes)
 

@@ -151,7 +151,9 @@ class _Sampler:
         share = _NODE_SHARE + (1 - _NODE_SHARE) * np.exp(np.clip(ratio, -600, 600))
         log_weights: FloatArray = own_mass - np.log(share) - np.maximum(ratio - 600, 0)
         if tie:
-            extra = np.where((tie_share > 0) & tie.holds(values), math.log(_TIE_SHARE) - tie_mass, NEVER)
+            extra = np.where(
+                (tie_share > 0) & tie.holds(values), math.log(_TIE_SHARE) - tie_mass, NEVER
+            )
             log_weights = -np.logaddexp(np.log1p(-tie_share) - log_weights, extra)
             if restriction is not None:
                 log_weights[tied & ~restriction.holds(values)] = NEVER

@@ -8,7 +8,6 @@ import numpy as np
 
 from mixnet._columns.column import Rows
 from mixnet._facts.fact import Fact
-from mixnet._facts.rules import Rule
 from mixnet._network.network import Network
 from mixnet._types import FloatArray
 
@@ -29,16 +28,19 @@ def keeping_facts(
         broken = _broken(network, facts, more)
         if (hopeless := broken.all(1)).any():
             facts = [fact for fact, lost in zip(facts, hopeless, strict=True) if not lost]
-            wanted, broken = wanted[_broken(network, facts, values[:, wanted]).any(0)], broken[~hopeless]
+            wanted, broken = (
+                wanted[_broken(network, facts, values[:, wanted]).any(0)],
+                broken[~hopeless],
+            )
         good = np.flatnonzero(~broken.any(0))[: len(wanted)]
         values[:, wanted[: len(good)]], wanted = more[:, good], wanted[len(good) :]
     return values
 
 
 def _broken(network: Network, facts: Sequence[Fact], values: FloatArray) -> np.ndarray:
-    """(facts, rows). A rule about holes is of the row as it would be recorded."""
+    """(facts, rows)."""
     whole, recorded = Rows(network.columns, values), Rows(network.columns, network.recorded(values))
-    each = [f.broken(recorded if isinstance(f, Rule) and f.about_holes else whole) for f in facts]
+    each = [f.broken(recorded if f.recorded else whole) for f in facts]
     return np.array(each, bool).reshape(len(facts), values.shape[1])
 
 

@@ -18,11 +18,12 @@ from mixnet._nodes.piled import Axis
 from mixnet._nodes.regression import Regression
 from mixnet._structure.lesson import Lesson
 from mixnet._structure.rules import Plan
-from mixnet._structure.selection import Task, choose_node
+from mixnet._structure.selection import Chosen, Task, choose_node
 from mixnet._types import FloatArray
 
 _PART_ROWS = 400_000  # the most that a state, or an amount beside it, is learned from
 _LEAST_AMOUNTS = 10
+_ROWS_A_KEY = 20
 _MOST_GAPS = 12
 _GAP_SHARE = 0.004
 _WIDENING = 0.003  # the safety net's share, over the node's variance; it then adds 3% to that
@@ -34,19 +35,26 @@ class Families:
     time_budget: float
     draft: bool = False
 
-    def __call__(self, lesson: Lesson, plan: Plan) -> Node:
+    def __call__(self, lesson: Lesson, plan: Plan) -> Chosen:
         return _Family(lesson, plan, self.time_budget, self.draft).node()
 
 
 class _Family:
     def __init__(self, lesson: Lesson, plan: Plan, time_budget: float, draft: bool) -> None:
-        self.lesson, self.child, self.time_budget, self.draft = lesson, plan.child, time_budget, draft
+        self.lesson, self.child, self.time_budget, self.draft = (
+            lesson,
+            plan.child,
+            time_budget,
+            draft,
+        )
         self.facts, findings = plan.facts, lesson.findings
         self.anchor = findings.anchors.get(plan.child) if findings else None
         members = (j for fact in plan.facts for j in fact.members if j != plan.child)
         self.family = tuple(dict.fromkeys([*lesson.rules.required_parents(plan.child), *members]))
         self.required = self.family
-        others = (tuple(j for j in part if j not in self.family) for part in (plan.candidates, plan.hints))
+        others = (
+            tuple(j for j in part if j not in self.family) for part in (plan.candidates, plan.hints)
+        )
         self.plan = Plan(plan.child, *others)
         self.settled = bool(findings) and self._settles(findings.fixed.get(plan.child))
         if self.settled:  # the rest of its node serves only the exceptions
@@ -55,10 +63,12 @@ class _Family:
     def _settles(self, fact: object) -> bool:
         if not isinstance(fact, Lookup):
             return isinstance(fact, Formula)
-        key, *more = fact.keys
-        return fact.banded or (not more and bool(self.lesson.sample.arity(key.column)))
+        # A new row often has a key that the lookup lacks, if each key has few rows.
+        (key, *more), sample = fact.keys, self.lesson.sample
+        labelled = not more and sample.arity(key.column) > 0
+        return fact.banded or labelled or _ROWS_A_KEY * len(fact.known) < len(sample)
 
-    def _learn(self, own: Sample | None, part: int = 0, alone: bool = False) -> Node:
+    def _learn(self, own: Sample | None, part: int = 0, alone: bool = False) -> Chosen:
         plan, required = (Plan(self.child, ()), ()) if alone else (self.plan, self.required)
         task = Task.of(self.lesson, plan, required, own, part)
         task = replace(task, most=task.most - len(self.family) + len(required))
@@ -76,17 +86,19 @@ class _Family:
     def _with(self, *nodes: Node | None) -> tuple[int, ...]:
         return tuple(dict.fromkeys([*self.family, *(j for n in nodes if n for j in n.parents)]))
 
-    def node(self) -> Node:
+    def node(self) -> Chosen:
         own = self._observed(self.anchor.members if self.anchor else (self.child,))
         column, rows = self.lesson.sample.columns[self.child], own or self.lesson.sample
         if isinstance(column, Discrete):
-            free = self._learn(own)
-            plain = not self.facts and set(self.family) <= set(free.parents)
-            return free if plain else HeldLevels(free, self._with(free), self.facts)
+            return Chosen(*map(self._levels, self._learn(own)))
         paced = column.calendar is not None and column.calendar.week.size > 0
         if len(column.states) or self.anchor or paced:
             return self._from_parts(column, rows.thinned(_PART_ROWS), paced)
-        return self._number(self._learn(own), column, rows)
+        return Chosen(*(self._number(amount, column, rows) for amount in self._learn(own)))
+
+    def _levels(self, free: Node) -> Node:
+        plain = not self.facts and set(self.family) <= set(free.parents)
+        return free if plain else HeldLevels(free, self._with(free), self.facts)
 
     def _number(self, amount: Node, amounts: Continuous, rows: Sample) -> Number:
         law = amount.law(rows.thinned(200))
@@ -97,9 +109,16 @@ class _Family:
         safety = 1e-9 if self.settled else max(safety, 1e-9)
         amount = replace(amount, slack=NEVER) if isinstance(amount, Regression) else amount
         usual = amounts.recording.low, amounts.recording.high
-        return Number(self._with(amount), amount, amounts.warp(law.coordinate), usual, safety, facts=self.facts)
+        return Number(
+            self._with(amount),
+            amount,
+            amounts.warp(law.coordinate),
+            usual,
+            safety,
+            facts=self.facts,
+        )
 
-    def _from_parts(self, column: Continuous, rows: Sample, paced: bool) -> Number:
+    def _from_parts(self, column: Continuous, rows: Sample, paced: bool) -> Chosen:
         x, step = rows.column(self.child), column.recording.step
         states, gaps = column.state(x), np.empty(0)
         anchors = anchor_values(self.anchor, rows) if self.anchor else None
@@ -111,27 +130,50 @@ class _Family:
                 for number, gap in enumerate(gaps, 1 + len(column.states)):
                     states[(states == 0) & (steps == gap)] = number
         count = 1 + len(column.states) + len(gaps)
-        state = self._learn(rows.recast(self.child, Discrete(count), states), 1) if count > 1 else None
+        choices = (
+            self._learn(rows.recast(self.child, Discrete(count), states), 1)
+            if count > 1
+            else (None, None)
+        )
         ordinary = np.flatnonzero(states == 0)
-        few = len(ordinary) < _LEAST_AMOUNTS or np.ptp(x[ordinary] - (0 if anchors is None else anchors[ordinary])) <= step / 2
+        few = (
+            len(ordinary) < _LEAST_AMOUNTS
+            or np.ptp(x[ordinary] - (0 if anchors is None else anchors[ordinary])) <= step / 2
+        )
         if few:  # the rare ordinary value is then like any of the column's
             ordinary = np.arange(len(x))
-            anchors = None if anchors is None else self.lesson.rng(self.child, 5).permutation(anchors)
+            anchors = (
+                None if anchors is None else self.lesson.rng(self.child, 5).permutation(anchors)
+            )
         axis = Axis(column, column.plain, paced)
         values = axis.amount(rows.spread(self.child) if paced else x)
         values = (values if anchors is None else values - axis.amount(anchors))[ordinary]
         some = rows.take(ordinary)
         amounts = _amount_column(column, values, some.weights, paced, anchors is not None)
-        if not paced and anchors is None and (reach := column.recording.interval(column.states))[1] is not None:
+        if (
+            not paced
+            and anchors is None
+            and (reach := column.recording.interval(column.states))[1] is not None
+        ):
             amounts = _without(amounts, *reach)
         elif not paced and len(gaps):
             amounts = _without(amounts, gaps * step, np.full(len(gaps), step / 2))
         some = some.recast(self.child, amounts, values)
         some.n_whole = len(some)
-        number = self._number(self._learn(some, 2, alone=few), amounts, some)
-        parents, safety = self._with(number, state), min(number.safety, 0.25 / len(rows))
-        parts = {"state": state, "anchor": self.anchor, "gaps": tuple((gaps * step).tolist())}
-        return replace(number, parents=parents, safety=safety, paced=paced, **parts)  # type: ignore[arg-type]
+
+        def whole(amount: Node, state: Node | None) -> Number:
+            number = self._number(amount, amounts, some)
+            return replace(
+                number,
+                parents=self._with(number, state),
+                safety=min(number.safety, 0.25 / len(rows)),
+                state=state,
+                anchor=self.anchor,
+                gaps=tuple((gaps * step).tolist()),
+                paced=paced,
+            )
+
+        return Chosen(*map(whole, self._learn(some, 2, alone=few), choices))
 
 
 def _without(amounts: Continuous, middles: FloatArray, reaches: FloatArray) -> Continuous:
@@ -153,7 +195,9 @@ def _keeps_pace(column: Continuous, x: FloatArray, anchors: FloatArray) -> bool:
     """Whether the gap is better counted in busy time: there are closed hours, or it is long."""
     calendar = column.calendar
     assert calendar is not None
-    return bool((np.diff(calendar.week[1]) == 0).any() or np.median(x - anchors) * calendar.unit > 6 * 3600)
+    return bool(
+        (np.diff(calendar.week[1]) == 0).any() or np.median(x - anchors) * calendar.unit > 6 * 3600
+    )
 
 
 def _amount_column(
@@ -163,7 +207,11 @@ def _amount_column(
     ordered, own = np.sort(values), column.recording
     found, none = find_recording(ordered, _ANYTHING, None if paced else 0.0), np.empty(0)
     if paced:
-        ends = (found.low, found.high) if anchored else column.calendar.busy(np.array([own.low, own.high]))  # type: ignore[union-attr]
+        ends = (
+            (found.low, found.high)
+            if anchored
+            else column.calendar.busy(np.array([own.low, own.high]))
+        )  # type: ignore[union-attr]
         recording = Recording(0.0, 0.0, None, none, none, float(ends[0]), float(ends[1]))
     elif anchored:
         recording = Recording(0.0, own.step, own.decimals, none, none, found.low, found.high)

@@ -22,8 +22,16 @@ def flag_lesson(lesson: Lesson) -> tuple[tuple[int, ...], Lesson]:
     assert lesson.holes is not None
     counts, stride = lesson.holes.sum(1), 1 + len(lesson.sample) // _ROWS
     columns = tuple(j for j in np.argsort(-counts, kind="stable").tolist() if counts[j])
-    rows, flags = lesson.sample.take(slice(None, None, stride)), lesson.holes[list(columns), ::stride]
-    sample = Sample(rows.columns + (Discrete(2),) * len(columns), np.vstack([rows.values, flags]), rows.weights)
+    rows, flags = (
+        lesson.sample.take(slice(None, None, stride)),
+        lesson.holes[list(columns), ::stride],
+    )
+    sample = Sample(
+        rows.columns + (Discrete(2),) * len(columns),
+        np.vstack([rows.values, flags]),
+        rows.weights,
+        lots=rows.lots,
+    )
     none = np.zeros((len(sample.columns),) * 2, bool)
     return columns, Lesson(sample, None, Rules(~none, none, _MOST_PARENTS), lesson.seed + 1)
 

@@ -22,13 +22,16 @@ from mixnet._structure.ablation import edge_strengths
 from mixnet._structure.importances import bic
 from mixnet._structure.lesson import Lesson
 from mixnet._structure.rules import Plan, Rules
-from mixnet._types import FloatArray
+from mixnet._structure.selection import Chosen
+from mixnet._structure.trials import draw_lots, held_out_share
+from mixnet._types import FloatArray, IndexArray
 
 _REFILL_PARTICLES = 16
+_STRENGTH_ROWS = 2_000
 _REFILL_ROWS = 1024
 _WORTH_A_DRAFT = 0.03  # the share of the parents' cells that the guide alone may fill
 
-Chooser = Callable[[Lesson, Plan], Node]
+Chooser = Callable[[Lesson, Plan], Node | Chosen]
 
 
 @dataclass(frozen=True)
@@ -38,14 +41,29 @@ class Recipe:
     max_rows: int  # that any part looks at
     draft: Chooser | None = None  # a quicker one, whose network serves only to fill holes
 
-    def family(self, lesson: Lesson, plan: Plan) -> tuple[Node, FloatArray]:
-        node = self.choose(lesson, plan)
-        rows, rng = lesson.rows(2_000, plan.child), lesson.rng(plan.child, 2)
-        return node, edge_strengths(node, rows, rng)
 
-    def drafted(self, lesson: Lesson, plan: Plan) -> tuple[Node, FloatArray]:
-        node = (self.draft or self.choose)(lesson, plan)
-        return node, np.zeros(len(node.parents))
+@dataclass(frozen=True)
+class _Family:
+    """One worker's task: a child's node, its pilot, and the strengths of its edges."""
+
+    choose: Chooser
+    measured: bool = True
+
+    def __call__(self, lesson: Lesson, plan: Plan) -> tuple[Node, Node, FloatArray]:
+        found = self.choose(lesson, plan)
+        node, pilot = found if isinstance(found, Chosen) else (found, found)
+        if not self.measured:
+            return node, pilot, np.zeros(len(node.parents))
+        rows, rng = lesson.rows(_STRENGTH_ROWS, plan.child), lesson.rng(plan.child, 2)
+        return node, pilot, edge_strengths(node, rows, rng)
+
+
+@dataclass(frozen=True)
+class Learned:
+    network: Network
+    pilot: Network  # whose nodes were fitted without the rows `held_out`; it has no edge strengths
+    held_out: IndexArray  # empty for the paper's learners
+    notes: set[str]  # that the tasks left for the user
 
 
 @dataclass(frozen=True)
@@ -56,60 +74,75 @@ class Learner:
     n_jobs: int | None
     progress: Progress | None
 
-    def learn(self, sample: Sample, seed: int) -> tuple[Network, set[str]]:
-        """The network, and the notes that its tasks left.
-
-        Holes are filled by draws from the guide, and if they are many, again from a draft of the
-        network. A node learns only from the rows in which its child was observed.
+    def learn(self, sample: Sample, seed: int) -> Learned:
+        """Holes are filled by draws from the guide, and if they are many, again from a draft of
+        the network. A node learns only from the rows in which its child was observed.
         """
         rng, notes = np.random.default_rng(seed), set[str]()
         incomplete = any(np.isnan(column).any() for column in sample.values)
         holes = np.isnan(sample.values) if incomplete else None
+        lots = draw_lots(sample, np.random.default_rng([seed, 1])) if self.findings else None
+
+        def lesson_of(filled: Sample) -> Lesson:
+            rows = Sample(filled.columns, filled.values, filled.weights, lots=lots)
+            return Lesson(rows, holes, self.rules, seed, self.findings)
+
         with serial_blas, Threads(self.n_jobs) as threads:
             guide = fit_guide(sample, rng, threads)
-            filled = fill_from_guide(guide, sample, rng) if incomplete else sample
-            lesson = Lesson(filled, holes, self.rules, seed, self.findings)
-            if holes is not None and (not self.findings or _blurring(holes, self.rules) > _WORTH_A_DRAFT):
-                draft = self._round(lesson, guide, notes, Recipe.drafted)
-                lesson = Lesson(_refill(draft, sample, rng, threads), holes, self.rules, seed, self.findings)
-            network = self._round(lesson, guide, notes, Recipe.family)
-            if self.findings:
-                network = replace(network, facts=tuple(self.findings.facts), holes=self._holes(lesson, notes))
-        return network, notes
+            lesson = lesson_of(fill_from_guide(guide, sample, rng) if incomplete else sample)
+            if holes is not None and (
+                not self.findings or _blurring(holes, self.rules) > _WORTH_A_DRAFT
+            ):
+                draft = self._round(lesson, guide, notes, draft=True)[0]
+                lesson = lesson_of(_refill(draft, sample, rng, threads))
+            networks = self._round(lesson, guide, notes, draft=False)
+            if self.findings is None or lots is None:
+                return Learned(*networks, np.empty(0, np.int64), notes)
+            facts, models = tuple(self.findings.facts), self._holes(lesson, notes)
+        network, pilot = (
+            replace(n, facts=facts, holes=h) for n, h in zip(networks, models, strict=True)
+        )
+        return Learned(network, pilot, np.flatnonzero(lots < held_out_share(len(lots))), notes)
 
     def _round(
-        self,
-        lesson: Lesson,
-        guide: Guide,
-        notes: set[str],
-        family: Callable[[Recipe, Lesson, Plan], tuple[Node, FloatArray]],
-    ) -> Network:
-        networks, sample = [], lesson.sample
+        self, lesson: Lesson, guide: Guide, notes: set[str], draft: bool
+    ) -> tuple[Network, Network]:
+        """A network and its pilot."""
+        found, sample = [], lesson.sample
         with team(lesson, self.n_jobs, self.progress) as workers:
             for recipe in self.recipes:
                 plans = recipe.plan(workers) if sample.columns else []
                 plans = with_facts(plans, self.findings, sample) if self.findings else plans
+                task = (
+                    _Family(recipe.draft or recipe.choose, False)
+                    if draft
+                    else _Family(recipe.choose)
+                )
                 # Late children have the most candidates, so starting them first keeps workers level.
-                families = workers.map(family.__get__(recipe), plans[::-1], "nodes")[::-1]
-                nodes = tuple(node for node, _ in families)
-                strengths = np.concatenate([np.empty(0), *(each for _, each in families)])
-                networks.append(Network(sample.columns, nodes, strengths, guide, len(sample)))
+                families = workers.map(task, plans[::-1], "draft" if draft else "nodes")[::-1]
+                nodes, pilots = (tuple(family[i] for family in families) for i in (0, 1))
+                strengths = np.concatenate([np.empty(0), *(family[2] for family in families)])
+                network = Network(sample.columns, nodes, strengths, guide, len(sample))
+                found.append((network, replace(network, nodes=pilots, strengths=np.empty(0))))
             notes |= workers.notes
-        if len(networks) == 1:
-            return networks[0]
+        if len(found) == 1:
+            return found[0]
         rows = self.recipes[0].max_rows
         return max(
-            networks, key=lambda net: sum(bic(n, lesson.rows(rows, n.child)) for n in net.nodes)
+            found, key=lambda pair: sum(bic(n, lesson.rows(rows, n.child)) for n in pair[0].nodes)
         )
 
-    def _holes(self, lesson: Lesson, notes: set[str]) -> Holes:
+    def _holes(self, lesson: Lesson, notes: set[str]) -> list[Holes]:
+        """Of the network, and of its pilot."""
         if lesson.holes is None:
-            return Holes((), (), 0.0)
+            return [Holes((), (), 0.0)] * 2
         columns, flagged = flag_lesson(lesson)
         with team(flagged, self.n_jobs, self.progress) as workers:
-            nodes = workers.map(self.recipes[0].choose, flag_plans(lesson, flagged, columns), "holes")
+            task = _Family(self.recipes[0].choose, False)
+            found = workers.map(task, flag_plans(lesson, flagged, columns), "holes")
             notes |= workers.notes
-        return Holes(columns, tuple(nodes), float(lesson.holes.mean()))
+        share = float(lesson.holes.mean())
+        return [Holes(columns, tuple(each[i] for each in found), share) for i in (0, 1)]
 
 
 def _blurring(holes: np.ndarray, rules: Rules) -> float:

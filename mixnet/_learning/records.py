@@ -9,30 +9,36 @@ import numpy as np
 from mixnet._columns.column import Continuous, Lag, Sample, fit_continuous
 from mixnet._facts.discovery import Findings, discover
 from mixnet._facts.formulas import Formula
-from mixnet._facts.lookups import Lookup
 from mixnet._facts.rules import Rule
 from mixnet._structure.rules import Plan, Rules
 
 _MOSTLY = 0.5  # a column missing in more of a child's rows than this is no parent for it
 
 
-def prepare(sample: Sample, rules: Rules, rng: np.random.Generator) -> tuple[Sample, Rules, Findings]:
-    findings = discover(sample, Findings(rules.allowed, rules.required.copy(), rules.max_parents), rng)
+def prepare(
+    sample: Sample, rules: Rules, rng: np.random.Generator
+) -> tuple[Sample, Rules, Findings]:
+    findings = discover(
+        sample, Findings(rules.allowed, rules.required.copy(), rules.max_parents), rng
+    )
     columns = list(sample.columns)
     # A wide pile would swallow the exact values beside it.
-    exact = [*findings.anchors.values(), *(f for f in findings.facts if isinstance(f, Formula))]
-    sharp = {j for formula in exact for j in formula.members}
-    for j in sharp | {f.child for f in findings.facts if isinstance(f, Lookup) and f.listed}:
-        if isinstance(column := columns[j], Continuous) and len(column.recording.piles):
-            wide = ~np.isin(column.recording.piles, column.states)
-            if column.recording.shifts is None and (column.recording.step or j in sharp):
-                columns[j] = replace(column, recording=column.recording.without_piles(wide))
+    formulas = [*findings.anchors.values(), *(f for f in findings.facts if isinstance(f, Formula))]
+    results, terms = {f.child for f in formulas}, {j for f in formulas for j in f.members}
+    for j in terms:
+        if isinstance(column := columns[j], Continuous):
+            recording = column.recording
+            if recording.shifts is None or j in results:
+                wide = ~np.isin(recording.piles, column.states) | bool(recording.step)
+                columns[j] = replace(column, recording=recording.without_piles(wide))
     for j, anchor in findings.anchors.items():
         column, start = columns[j], anchor.terms[0].column
         if isinstance(column, Continuous) and column.calendar and len(anchor.terms) == 1:
             since = sample.since(j, start)
             if np.ptp(since := since[since == since]) > 0:
-                columns[j] = replace(column, lag=Lag(start, fit_continuous(since, None, (-1e150, 1e150))))
+                columns[j] = replace(
+                    column, lag=Lag(start, fit_continuous(since, None, (-1e150, 1e150)))
+                )
     allowed = (rules.allowed & ~_mostly_missing(sample, rules.focus)) | findings.required
     prepared = Sample(tuple(columns), sample.values, sample.weights)
     return prepared, replace(rules, allowed=allowed, required=findings.required), findings
@@ -43,7 +49,9 @@ def _mostly_missing(sample: Sample, focus: int | None) -> np.ndarray:
     missing, d = np.isnan(sample.thinned(20_000).values), len(sample.columns)
     result, holed = np.zeros((d, d), bool), missing.any(1)
     present = ~missing
-    result[holed] = missing[holed].astype(np.float32) @ present.T.astype(np.float32) > _MOSTLY * present.sum(1)
+    result[holed] = missing[holed].astype(np.float32) @ present.T.astype(
+        np.float32
+    ) > _MOSTLY * present.sum(1)
     if focus is not None:
         result[:, focus] = False
     return result
@@ -60,7 +68,11 @@ def with_facts(plans: list[Plan], findings: Findings, sample: Sample) -> list[Pl
             continue
         size = families[:, last].sum() + (new := (~families[others, last]).sum())
         learned = fact is findings.anchors.get(last) and fact.share < 1
-        if not learned and (not new or (findings.allowed[others, last].all() and size <= findings.max_parents)):
+        if not learned and (
+            not new or (findings.allowed[others, last].all() and size <= findings.max_parents)
+        ):
             families[others, last] = True
-            plans[place[last]] = replace(plans[place[last]], facts=(*plans[place[last]].facts, fact))
+            plans[place[last]] = replace(
+                plans[place[last]], facts=(*plans[place[last]].facts, fact)
+            )
     return plans

@@ -82,7 +82,9 @@ class Network(Value):
             self,
             columns=self.columns + (Discrete(2),) * count,
             nodes=self.nodes + self.holes.nodes,
-            guide=Guide(guide.mixture, guide.levels + (np.full((2, guide.mixture.k), 0.5),) * count),
+            guide=Guide(
+                guide.mixture, guide.levels + (np.full((2, guide.mixture.k), 0.5),) * count
+            ),
             holes=replace(self.holes, nodes=()),
         )
 

@@ -67,7 +67,9 @@ def fit_trend(
     mean, centre = x[used] @ weights / total, y @ weights / total
     centred, rest = x[used] - mean[:, None], y - centre
     weighted = centred * weights
-    solver, freedom = _ridge_solver(weighted @ centred.T, weighted @ y, rest**2 @ weights / total, total)
+    solver, freedom = _ridge_solver(
+        weighted @ centred.T, weighted @ y, rest**2 @ weights / total, total
+    )
     slopes, offsets, kept = np.zeros(len(x)), np.zeros(size), np.zeros(size)
     levels = [(rows.astype(np.intp), np.bincount(rows, weights, size)) for rows in slots[1:]]
     squares = math.inf
@@ -113,7 +115,10 @@ def fit_linear(
     Half a row's share goes to a wider one with the same mean.
     """
     shape, views = Shape.of(sample, child, parents, 0, 2), Layout(sample.columns, parents).pairs
-    wanted = [(bool(view) or coordinate == "plain", bool(view) or coordinate == "normal") for _, view in views]
+    wanted = [
+        (bool(view) or coordinate == "plain", bool(view) or coordinate == "normal")
+        for _, view in views
+    ]
     used, trends = np.flatnonzero(wanted), []
     for block in interleaved(sample):
         y, weights = block.target(child, coordinate), block.dense_weights

@@ -100,10 +100,15 @@ class Piled:
             least, most = _inside(recording.enclose(*limits), (least, most))
         low, high = _inside(recording.enclose(*usual), (least, most))
         log_inside = mixture_mass(mixtures, axis(low), axis(high))
-        open_ = np.column_stack([log_inside > NEVER, (least[:, None] <= piles) & (piles <= most[:, None])])
+        open_ = np.column_stack(
+            [log_inside > NEVER, (least[:, None] <= piles) & (piles <= most[:, None])]
+        )
         if (stuck := ~open_.any(1)).any():  # the limits hold only closed hours, or no value at all
             low, high = np.where(stuck, floor, low), np.where(stuck, ceiling, high)
-            log_inside, open_[:, 0] = mixture_mass(mixtures, axis(low), axis(high)), open_[:, 0] | stuck
+            log_inside, open_[:, 0] = (
+                mixture_mass(mixtures, axis(low), axis(high)),
+                open_[:, 0] | stuck,
+            )
         if piles.shape[1]:
             logits = np.where(open_, logits, NEVER)
             logits -= nodes.log_sum(logits)[:, None]
@@ -115,7 +120,9 @@ class Piled:
         if axis.paced:
             half = np.maximum(0 * middle if reach is None else reach, 1e-3)
             start, end = axis.amount(middle - half), axis.amount(middle + half)
-            density = mean_log_density(self.mixtures, axis.warp, (start + end) / 2, (end - start) / 2)
+            density = mean_log_density(
+                self.mixtures, axis.warp, (start + end) / 2, (end - start) / 2
+            )
             pace = (end - start) / (2 * half)
             density += np.where(pace > 1e-5, np.log(np.maximum(pace, 1e-5)), NEVER)
         else:
@@ -140,7 +147,9 @@ class Piled:
 
     def _amounts(self, low: FloatArray, high: FloatArray, uniform: FloatArray) -> FloatArray:
         a, b = self.axis(low), self.axis(high)
-        x = self.axis.value(self.axis.warp.inverse(mixture_draw_between(self.mixtures, a, b, uniform)))
+        x = self.axis.value(
+            self.axis.warp.inverse(mixture_draw_between(self.mixtures, a, b, uniform))
+        )
         point = (b - a < _POINT) & (high - low < 1e-6 * np.ptp(self.axis.column.plain.x))
         x[point] = (low[point] + high[point]) / 2
         return np.minimum(np.maximum(x, low), high)
@@ -189,7 +198,9 @@ class Blend:
         return np.column_stack([usual + math.log1p(-self.rate), other + math.log(self.rate)])
 
     def log_prob(self, values: FloatArray) -> FloatArray:
-        return nodes.log_sum(self._weighted(self.usual.log_prob(values), self.other.log_prob(values)))
+        return nodes.log_sum(
+            self._weighted(self.usual.log_prob(values), self.other.log_prob(values))
+        )
 
     def draw(self, uniform: FloatArray) -> FloatArray:
         which, rest = choose(self._weighted(0 * uniform, 0 * uniform), uniform)
@@ -229,7 +240,9 @@ class Broad:
     column: Continuous
 
     def _mixture(self, n: int) -> WarpedMixture:
-        return WarpedMixture(np.tile([[0], [0], [math.log(_BROAD)]], (n, 1, 1)), self.column, "plain")
+        return WarpedMixture(
+            np.tile([[0], [0], [math.log(_BROAD)]], (n, 1, 1)), self.column, "plain"
+        )
 
     def log_prob(self, values: FloatArray) -> FloatArray:
         z, log_slope = self.column.plain.with_log_slope(values)

@@ -19,7 +19,7 @@ from mixnet._parallel import blocks, checkpoint
 from mixnet._types import FloatArray, IndexArray
 
 _DECAY_ROWS = 1500  # at this many rows, `decay` is the weight decay itself
-_WHITENING_RIDGE = 0.05
+_WHITENING_RIDGE = 0.01
 _MAP_ROWS = 4000  # that the whitening and the trend are taken from
 
 
@@ -136,7 +136,9 @@ class _Training:
         return parameters.astype(np.float32)
 
 
-def _carried_over(node: Regression, rows: Rows, parents: tuple[int, ...], shape: Shape) -> FloatArray:
+def _carried_over(
+    node: Regression, rows: Rows, parents: tuple[int, ...], shape: Shape
+) -> FloatArray:
     """The node's parameters for other parents. A new one starts at zero.
 
     What a dropped one gave is replaced by its best linear prediction from the features that stay.

@@ -20,7 +20,11 @@ class LevelSet:
 
     def holds(self, values: FloatArray) -> BoolArray:
         codes = values.astype(np.int64)
-        return self.allowed[codes] if self.allowed.ndim == 1 else self.allowed[np.arange(len(codes)), codes]
+        return (
+            self.allowed[codes]
+            if self.allowed.ndim == 1
+            else self.allowed[np.arange(len(codes)), codes]
+        )
 
     def _logits(self, law: Law) -> FloatArray:
         assert isinstance(law, Categorical)
@@ -74,7 +78,9 @@ class Hours:
 
     def log_weight(self, law: Law, values: FloatArray) -> FloatArray:
         opening = self._opening(values)
-        stretch, day = (Range(opening, opening + n).log_weight(law, values) for n in (self.length, DAY))
+        stretch, day = (
+            Range(opening, opening + n).log_weight(law, values) for n in (self.length, DAY)
+        )
         return np.where(self.holds(values) & (day > NEVER / 2), stretch - day, NEVER)
 
 

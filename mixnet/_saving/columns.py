@@ -49,14 +49,18 @@ def read_columns(
     documents: Any, get: ArrayReader, fields: list[Levels | Numbers]
 ) -> tuple[Column, ...]:
     columns = tuple(
-        Discrete(len(field.levels), field.numbers) if isinstance(field, Levels) else _read(d, get, field)
+        Discrete(len(field.levels), field.numbers)
+        if isinstance(field, Levels)
+        else _read(d, get, field)
         for d, field in zip(documents, fields, strict=True)
     )
     dates = [j for j, c in enumerate(columns) if isinstance(c, Continuous) and c.calendar]
     for j, column in enumerate(columns):
         if isinstance(column, Continuous) and column.lag:
             start = column.lag.start
-            expect(type(start) is int and start in dates and j in dates, "a lag is not between times")
+            expect(
+                type(start) is int and start in dates and j in dates, "a lag is not between times"
+            )
     return columns
 
 
@@ -68,7 +72,10 @@ def _read(document: Any, get: ArrayReader, field: Numbers | None) -> Continuous:
         return Continuous(recording, *warps)
     states, calendar, lag = get.floats(document["states"], None), None, None
     piled = recording.step or np.isin(states, recording.piles).all()
-    expect(len(states) < 100 and piled and (np.diff(states) > 0).all(), "a column's states are not valid")
+    expect(
+        len(states) < 100 and piled and (np.diff(states) > 0).all(),
+        "a column's states are not valid",
+    )
     if document["calendar"]:
         week, unit = get.floats(document["calendar"]["week"], 2, None), field.date_unit or 0
         whole = not week.size or np.allclose(week[:, [0, -1]], [0, WEEK])
@@ -77,7 +84,9 @@ def _read(document: Any, get: ArrayReader, field: Numbers | None) -> Continuous:
         calendar = Calendar(field.epoch, unit, recording.step * unit, span, week, field.months)
     if document["lag"]:
         lag = Lag(document["lag"]["start"], _read(document["lag"]["column"], get, None))
-    return Continuous(recording, warps[0], warps[1], states, calendar, lag, 0.0 if calendar else field.epoch)
+    return Continuous(
+        recording, warps[0], warps[1], states, calendar, lag, 0.0 if calendar else field.epoch
+    )
 
 
 def _read_recording(document: Any, get: ArrayReader) -> Recording:

@@ -17,7 +17,12 @@ from mixnet._saving.container import ArrayReader, ArrayWriter, expect
 
 
 def write_fact(fact: Fact, put: ArrayWriter) -> dict[str, Any]:
-    common = {"operands": [list(o) for o in fact.operands], "share": fact.share, "listed": fact.listed}
+    common = {
+        "operands": [list(o) for o in fact.operands],
+        "share": fact.share,
+        "listed": fact.listed,
+        "recorded": fact.recorded,
+    }
     if isinstance(fact, Lookup):
         return common | {"form": "lookup", "known": put(fact.known), "values": put(fact.values)}
     if isinstance(fact, Formula):
@@ -30,9 +35,13 @@ def write_fact(fact: Fact, put: ArrayWriter) -> dict[str, Any]:
 
 def _operand(document: Any, rows: Rows) -> Operand:
     j, view = document
-    expect(type(j) is int and 0 <= j < len(rows.columns), "a fact names a column that does not exist")
+    expect(
+        type(j) is int and 0 <= j < len(rows.columns), "a fact names a column that does not exist"
+    )
     views = ["", "hole", *(() if rows.arity(j) else ("state", "1-", "1+"))]
-    expect(view in views or (is_date(rows, j) and view in get_args(Part)), "a fact's view is unknown")
+    expect(
+        view in views or (is_date(rows, j) and view in get_args(Part)), "a fact's view is unknown"
+    )
     return Operand(j, view)
 
 
@@ -48,7 +57,11 @@ def read_fact(document: Any, get: ArrayReader, rows: Rows) -> Fact:
     (*causes, last), form, share = operands, document["form"], document["share"]
     distinct = len({operand.column for operand in operands}) == len(operands)
     expect(causes and distinct and 0 < share <= 1, "a fact is not valid")
-    common: dict[str, Any] = {"share": float(share), "listed": bool(document["listed"])}
+    common: dict[str, Any] = {
+        "share": float(share),
+        "listed": bool(document["listed"]),
+        "recorded": bool(document["recorded"]),
+    }
     if form == "rule":
         (cause,), (level, result) = causes, document["levels"]
         valid = level in range(_cases(cause, rows)) and result in range(_cases(last, rows))
@@ -59,7 +72,9 @@ def read_fact(document: Any, get: ArrayReader, rows: Rows) -> Fact:
         known, values = get.floats(document["known"], None), get.floats(document["values"], None)
         arity, paired = rows.arity(last.column), [rows.arity(o.column) for o in causes]
         expect(
-            len(known) and len(values) - len(known) in (0, 1) and (np.diff(known) > 0).all()
+            len(known)
+            and len(values) - len(known) in (0, 1)
+            and (np.diff(known) > 0).all()
             and (len(causes) == 1 or (len(causes) == 2 and all(paired)))
             and (not arity or np.isin(values, np.arange(arity)).all()),
             "a lookup is not valid",
@@ -70,7 +85,9 @@ def read_fact(document: Any, get: ArrayReader, rows: Rows) -> Fact:
         (low,) = causes
         return Order(low.column, last.column, **common)
     expect(form in ("sum", "product"), "a fact's form is unknown")
-    below, above, constant, *coefficients = get.floats(document["numbers"], 3 + len(causes)).tolist()
+    below, above, constant, *coefficients = get.floats(
+        document["numbers"], 3 + len(causes)
+    ).tolist()
     expect(below <= above and all(coefficients), "a formula is not valid")
     terms = tuple(causes), tuple(coefficients), constant
     return Formula(last.column, *terms, form == "product", (below, above), **common)

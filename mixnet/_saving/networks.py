@@ -70,7 +70,10 @@ def _read_whole(document: Any, get: ArrayReader, rows: Rows, facts: Sequence[Fac
         used = {j for part in (node.amount, node.state) if part for j in part.parents}
         used.update(node.anchor.members if node.anchor else ())
     for fact in kept:
-        expect(node.child in fact.members and fact.limits(node.child, rows) is not None, "a node cannot keep its fact")
+        expect(
+            node.child in fact.members and fact.limits(node.child, rows) is not None,
+            "a node cannot keep its fact",
+        )
         used.update(fact.members)
     whole = all(type(j) is int for j in parents) and len(set(parents)) == len(parents)
     expect(whole and used - {node.child} <= set(parents), "a node's parents are not valid")
@@ -82,7 +85,10 @@ def _read_number(
 ) -> Number:
     amount, warp = read_node(document["amount"], get, rows), read_warp(document["warp"], get)
     child, column = amount.child, rows.columns[amount.child]
-    expect(isinstance(column, Continuous) and not isinstance(amount, HistogramTable), "a node does not suit its column")
+    expect(
+        isinstance(column, Continuous) and not isinstance(amount, HistogramTable),
+        "a node does not suit its column",
+    )
     assert isinstance(column, Continuous)
     safety, low, high, *gaps = get.floats(document["numbers"], None).tolist()
     anchor = document["anchor"] and read_fact(document["anchor"], get, rows)
@@ -99,19 +105,25 @@ def _read_number(
         and (not paced or (column.calendar and column.calendar.week.size)),
         "a number's parts are not valid",
     )
-    return Number(parents, amount, warp, (low, high), safety, state, anchor or None, tuple(gaps), paced, facts)
+    return Number(
+        parents, amount, warp, (low, high), safety, state, anchor or None, tuple(gaps), paced, facts
+    )
 
 
 def _check_order(nodes: Sequence[Node], done: set[int]) -> None:
     for node in nodes:
-        expect(node.child not in done and done.issuperset(node.parents), "a node precedes its parent")
+        expect(
+            node.child not in done and done.issuperset(node.parents), "a node precedes its parent"
+        )
         done.add(node.child)
 
 
 def _read_holes(document: Any, get: ArrayReader, columns: tuple[Column, ...]) -> Holes:
     holed, d = tuple(document["columns"]), len(columns)
     valid = all(type(j) is int and 0 <= j < d for j in holed)
-    expect(valid and len(set(holed)) == len(holed) == len(document["nodes"]), "the holes are not valid")
+    expect(
+        valid and len(set(holed)) == len(holed) == len(document["nodes"]), "the holes are not valid"
+    )
     rows = Rows(columns + (Discrete(2),) * len(holed), np.empty((d + len(holed), 0)))
     nodes = tuple(read_node(node, get, rows) for node in document["nodes"])
     _check_order(nodes, set(range(d)))

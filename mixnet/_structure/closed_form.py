@@ -63,7 +63,9 @@ class LinearScore:
     def __init__(self, features: Features, child: int, coordinate: Coordinate) -> None:
         self.features, self.child, self.which = features, child, COORDINATES.index(coordinate)
         sample = features.sample
-        log_slopes = sample.continuous(child).warp(coordinate).with_log_slope(sample.column(child))[1]
+        log_slopes = (
+            sample.continuous(child).warp(coordinate).with_log_slope(sample.column(child))[1]
+        )
         cost = features.n * warp_cost(sample, child, coordinate)
         self.jacobian = float(log_slopes @ sample.dense_weights) - cost
 
@@ -112,9 +114,13 @@ class LinearScore:
             for size in np.unique(sizes[sizes > 0]):
                 rows = starts[sizes == size, None] + np.arange(size)
                 ridge = 1e-9 * signs[sizes == size, None, None] * np.eye(size)
-                slopes = np.linalg.solve(gram[rows[:, :, None], rows[:, None]] + ridge, gram[rows, -1:])
+                slopes = np.linalg.solve(
+                    gram[rows[:, :, None], rows[:, None]] + ridge, gram[rows, -1:]
+                )
                 falls[sizes == size] = (slopes[..., 0] * gram[rows, -1]).sum(1)
-            scores = self._scores(gram[-1, -1] - falls, sizes @ inside + signs * sizes, inside.sum() + signs)
+            scores = self._scores(
+                gram[-1, -1] - falls, sizes @ inside + signs * sizes, inside.sum() + signs
+            )
             scores[: len(required)] = -np.inf
             scores[~inside & (inside.sum() >= most)] = -np.inf
             if scores.max() <= best + _TIE:
@@ -137,4 +143,6 @@ def likeness(features: Features, pool: Sequence[int], parents: Sequence[int]) ->
     a, b = ([(features.spans[j][:2] or [-1])[-1] for j in side] for side in (pool, parents))
     scales = np.diag(features.gram)
     squares = features.gram[np.ix_(a, b)] ** 2 / np.outer(scales[a], scales[b])
-    return np.asarray(-np.log1p(-np.minimum(squares, 0.999))[:, np.array(b) >= 0].sum(1) * (np.array(a) >= 0))
+    return np.asarray(
+        -np.log1p(-np.minimum(squares, 0.999))[:, np.array(b) >= 0].sum(1) * (np.array(a) >= 0)
+    )

@@ -25,7 +25,10 @@ def basis(sample: Sample, j: int) -> FloatArray:
         codes = commonest(sample.codes(j), _LEVELS)
         return np.asarray(codes == np.arange(1, codes.max() + 1)[:, None], np.float64)
     z = sample.coordinate(j, "normal")
-    features, layout = [sample.coordinate(j, "plain"), z, *np.exp(-((z - _BUMPS) ** 2))], Layout(sample.columns, (j,))
+    features, layout = (
+        [sample.coordinate(j, "plain"), z, *np.exp(-((z - _BUMPS) ** 2))],
+        Layout(sample.columns, (j,)),
+    )
     for view in layout.pairs[1:]:
         features += pair(sample, *view)
     if (j, "state") in layout.levels:

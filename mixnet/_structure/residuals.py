@@ -62,7 +62,9 @@ def unexplained(node: Node, score: Features, pool: Sequence[int], room: int) -> 
     members = [j for j in (*node.parents, *pool) if score.spans[j]]
     index = np.array([f for j in members for f in score.spans[j]])
     ends = np.cumsum([len(score.spans[j]) for j in members])
-    spans = {j: np.arange(end - len(score.spans[j]), end) for j, end in zip(members, ends, strict=True)}
+    spans = {
+        j: np.arange(end - len(score.spans[j]), end) for j, end in zip(members, ends, strict=True)
+    }
     gram = score.gram[index[:, None], index] + 1e-6 * np.eye(len(index))
     cross = np.vstack([score.features[j] @ residuals for j in members])
 

@@ -11,10 +11,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mixnet._columns.column import COORDINATES, Sample
+from mixnet._nodes.inputs import Layout
 from mixnet._nodes.laws import Node
 from mixnet._nodes.regression_fit import Effort
 from mixnet._structure.closed_form import LinearScore, counted_parents, likeness
@@ -23,7 +25,15 @@ from mixnet._structure.features import Features
 from mixnet._structure.lesson import Lesson
 from mixnet._structure.residuals import unexplained
 from mixnet._structure.rules import Plan
-from mixnet._structure.trials import ROWS, CrossValidation, Design, Fold, P, Trial, make_folds
+from mixnet._structure.trials import (
+    PILOT_TABLE_ROWS,
+    CrossValidation,
+    Design,
+    Fold,
+    P,
+    Trial,
+    make_folds,
+)
 
 _LEAST_ROWS = 40  # for held-out rows to tell anything
 _MOST_LEVELS = 256  # of a regression's child
@@ -46,30 +56,39 @@ class Task:
     thorough: bool = False
 
     @classmethod
-    def of(cls, lesson: Lesson, plan: Plan, required: tuple[int, ...], own: Sample | None, part: int = 0) -> Task:
+    def of(
+        cls,
+        lesson: Lesson,
+        plan: Plan,
+        required: tuple[int, ...],
+        own: Sample | None,
+        part: int = 0,
+    ) -> Task:
         """From the lesson's rows, or from rows of the child's `own`."""
         sample = lesson.sample if own is None else own
         if own is None:
             features = Features.of(lesson)
-            folds = lesson.once(make_folds, lambda: make_folds(lesson.rows(ROWS), lesson.rng(1)))
+            folds = lesson.once(make_folds, lambda: make_folds(sample))
         else:
             members = {plan.child, *plan.candidates, *required}
             features = Features(own.thinned(FEATURE_ROWS // 2), members)
-            folds = make_folds(own.thinned(ROWS), lesson.rng(1))
+            folds = make_folds(own)
         most, rng = max(lesson.rules.max_parents, len(required)), lesson.rng(plan.child, 0, part)
-        return cls(sample, features, folds, plan, required, most, rng, plan.child == lesson.rules.focus)
+        return cls(
+            sample, features, folds, plan, required, most, rng, plan.child == lesson.rules.focus
+        )
 
 
-def choose_node(task: Task, time_budget: float, draft: bool = False, simple: bool = False) -> Node:
+class Chosen(NamedTuple):
+    node: Node
+    pilot: Node  # much the same, but fitted without the rows that the first fold holds out
+
+
+def choose_node(
+    task: Task, time_budget: float, draft: bool = False, simple: bool = False
+) -> Chosen:
     """A `draft` serves only to fill holes, so it takes the first regression that comes."""
-    design, start = _Choice(task, time_budget).design(draft, simple)
-    if draft and start:
-        return start
-    if design.effort:
-        n = len(task.sample)
-        epochs = max(1.0, min(P["final"] * (1 + 4 * task.thorough), P["fv"] * (1 + 4 * task.thorough) / n))
-        design = replace(design, effort=replace(design.effort, epochs=epochs, rate=design.effort.rate * P["frate"]))
-    return design.fit(task.sample, task.plan.child, time_budget, task.rng, start)
+    return _Choice(task, time_budget).node(draft, simple)
 
 
 class _Choice:
@@ -82,35 +101,71 @@ class _Choice:
     def trial(self) -> CrossValidation:
         return CrossValidation(self.task.folds, self.child, self.time_budget, self.task.rng)
 
-    def design(self, draft: bool, plainest: bool) -> tuple[Design, Node | None]:
-        """And for a regression, the node that its training has reached."""
+    def node(self, draft: bool, plainest: bool) -> Chosen:
         sparse, simple = self._counted() if self.arity else self._linear()
-        if plainest or self.arity == 1 or len(self.task.sample) < _LEAST_ROWS:
-            return simple, None
+        if (
+            plainest
+            or self.arity == 1
+            or len(self.task.sample) < _LEAST_ROWS
+            or not self.task.folds
+        ):
+            return Chosen(*[self._fitted(simple)] * 2)
         plain = self.trial(simple)
         parents = self._joined(sparse.parents, self.plan.hints)
         parents = self._joined(parents, self._unexplained(plain))
-        best = self._regression(parents, plain, draft)
-        best = best if best and best.beats(plain, _CLEARLY) else plain
-        table = None if draft else self._table(self._joined(self.required, self.plan.hints), best)
-        if table and table.beats(best, _CLEARLY if best is plain else 0, 0 if best is plain else P["tm"] / 3):
-            best = table
-        if best is plain:
-            return simple, None
-        design = best.design if draft else self._pruned(best)
-        return replace(design, most_rows=200_000), best.nodes[0] if design.form == "regression" else None
+        best = self._regression(parents, plain, draft) or plain
+        table = (
+            None
+            if draft
+            else self._table(
+                self._joined(self.required, self.plan.hints), max(best, plain, key=lambda t: t.mean)
+            )
+        )
+        # A regression is yet to gain from its last and longest run.
+        best = table if table and table.beats(best, 0, P["tm"] / 4) else best
+        # A richer form is cheap. It is a further edge that must be clearly right.
+        known = {*simple.parents, *self.plan.hints}
+        if not best.beats(plain, P["same"] if known.issuperset(best.design.parents) else _CLEARLY):
+            return Chosen(self._fitted(simple), plain.nodes[0])
+        pilot = best.nodes[0]
+        if draft:
+            return Chosen(pilot, pilot)
+        design = self._pruned(best)
+        if design.form == "regression":
+            design = replace(
+                design, decay=self._decay(design, best.mean - plain.mean), effort=self._effort(True)
+            )
+            return Chosen(self._fitted(design, pilot), pilot)
+        # A large table has seen nearly every row already.
+        kept = design == best.design and design.large and len(self.task.folds) == 1
+        return Chosen(pilot if kept else self._fitted(design), pilot)
+
+    def _fitted(self, design: Design, start: Node | None = None) -> Node:
+        return replace(design, large=True).fit(
+            self.task.sample, self.child, self.time_budget, self.task.rng, start
+        )
+
+    def _decay(self, design: Design, gain: float) -> float:
+        """Strong where many inputs share a small gain over the plain node, and weak otherwise."""
+        inputs = min(Layout(self.task.sample.columns, design.parents).inputs, 100)
+        decay = (inputs / max(gain, 1e-3) / 160) ** 0.9 * (15_000 / len(self.task.sample)) ** 0.3
+        return float(np.clip(decay, 0.1, 3.5))
 
     def _joined(self, parents: tuple[int, ...], more: Sequence[int]) -> tuple[int, ...]:
         """A time that follows another brings that one along, since children see their lag."""
         found = dict.fromkeys(parents)
         for j in more:
             lag = getattr(self.task.sample.columns[j], "lag", None)
-            found |= dict.fromkeys([j, lag.start] if lag and lag.start in self.plan.candidates else [j])
+            found |= dict.fromkeys(
+                [j, lag.start] if lag and lag.start in self.plan.candidates else [j]
+            )
         return tuple(found)[: self.task.most]
 
     def _unexplained(self, trial: Trial) -> list[int]:
         node = trial.nodes[0]
-        return unexplained(node, self.features, self.plan.candidates, self.task.most - len(node.parents))
+        return unexplained(
+            node, self.features, self.plan.candidates, self.task.most - len(node.parents)
+        )
 
     def _counted(self) -> tuple[Design, Design]:
         sample, design = self.task.sample, Design("table", self.required, "plain")
@@ -120,9 +175,13 @@ class _Choice:
         if len(discrete) <= 12:
             pool = discrete
         elif self.arity > 1:
-            root = Design("table", (), "plain").fit(self.features.sample, self.child, 0, self.task.rng)
+            root = Design("table", (), "plain").fit(
+                self.features.sample, self.child, 0, self.task.rng
+            )
             pool = list(dict.fromkeys([*pool, *unexplained(root, self.features, discrete, 4)]))
-        parents = counted_parents(self.features, self.child, required, pool, self.task.most - len(numbers))
+        parents = counted_parents(
+            self.features, self.child, required, pool, self.task.most - len(numbers)
+        )
         design = replace(design, parents=(*parents, *numbers))
         return design, design
 
@@ -144,7 +203,9 @@ class _Choice:
         evidence = {name: scores[name].ridged(parents) for name in COORDINATES}
         name = max(evidence, key=evidence.__getitem__)
         margin = 2 if few else 3 + self.features.edge_price
-        return sparse, Design("linear", parents, name) if evidence[name] > score + margin else sparse
+        return sparse, Design("linear", parents, name) if evidence[
+            name
+        ] > score + margin else sparse
 
     def _filled(self, parents: tuple[int, ...]) -> tuple[int, ...]:
         """Further candidates, to the limit. They are ranked without the child, whose held-out
@@ -155,7 +216,9 @@ class _Choice:
         if len(parents) + len(pool) > self.task.most:
             if len(parents) == 0:
                 return parents
-            pool = [pool[i] for i in np.argsort(-likeness(self.features, pool, parents), kind="stable")]
+            pool = [
+                pool[i] for i in np.argsort(-likeness(self.features, pool, parents), kind="stable")
+            ]
         return self._joined(parents, pool)
 
     def _table(self, parents: tuple[int, ...], rival: Trial) -> Trial | None:
@@ -164,39 +227,68 @@ class _Choice:
         if not 0 < len(continuous) <= 3 or len(discrete) > 3 or self.arity > _MANY_LEVELS:
             return None
         # With no parent, the normal coordinate has nothing left to fit.
-        coordinate = rival.design.coordinate if parents else "plain"
-        best = self.trial(Design("table", parents, coordinate, most_rows=P["trows"]))
-        if len(self.task.folds[0][0]) > P["trows"] and best.beats(rival, -1, -P["tm"]):
-            best = self.trial(Design("table", parents, coordinate))
+        names = (
+            ("plain",)
+            if not parents
+            else COORDINATES
+            if len(continuous) < 3
+            else (rival.design.coordinate,)
+        )
+        best = max(
+            (self.trial(Design("table", parents, name)) for name in names), key=lambda t: t.mean
+        )
+        growth = len(self.task.folds[0].others) / PILOT_TABLE_ROWS
+        # A table that needs many parameters for few rows has more to find in many.
+        promise = P["tm"] / 2 + 2.5 * math.log(max(growth, 1)) * best.nodes[
+            0
+        ].n_parameters / PILOT_TABLE_ROWS / 2 ** (len(continuous) - 2)
+        if growth > 1 and best.beats(rival, 0, -promise) and (parents or best.beats(rival, 0)):
+            return self.trial(replace(best.design, large=True))
         return best
 
-    def _effort(self) -> Effort:
-        n = len(self.task.sample)
-        usual = Effort.for_rows(n if n >= 6000 or n < P["bign"] else 6000, self.task.thorough)
-        visits = P["pv"] * (1 + 4 * self.task.thorough)
-        epochs = min(P["pilot"] * (1 + 4 * self.task.thorough) * (2 if n < 1500 else 1), visits / len(self.task.folds[0][0]))
-        return replace(usual, epochs=epochs, rate=usual.rate * P["rate"], batch=P["batch"] or usual.batch, hidden=P["hidden"] or usual.hidden, components=P["k"] or usual.components)
+    def _effort(self, last: bool = False) -> Effort:
+        n, more = len(self.task.sample), 1 + 3 * self.task.thorough
+        usual, rows = (
+            Effort.for_rows(n, self.task.thorough),
+            n if last else len(self.task.folds[0].fitted),
+        )
+        epochs, visits, steps = (
+            (P["final"], P["fv"], 3 * P["steps"]) if last else (P["pilot"], P["pv"], P["steps"])
+        )
+        visits = max(min(epochs * rows, visits), min(steps * usual.batch, 4 * epochs * rows))
+        return replace(usual, epochs=max(more * visits / rows, 1.0 * last))
 
     def _regression(self, parents: tuple[int, ...], rival: Trial, draft: bool) -> Trial | None:
         if self.arity > _MOST_LEVELS or not (parents or self._filled(parents)):
             return None
         if self._counts_suffice(parents, rival):
             return None
-        first = Design("regression", parents or self._filled(parents), rival.design.coordinate, P["decay"], self._effort())
+        first = Design(
+            "regression",
+            parents or self._filled(parents),
+            rival.design.coordinate,
+            1.0,
+            self._effort(),
+        )
         best = self.trial(first)
         if draft:
             return self.trial(first, best)
         if not self.arity:
             other = self.trial(replace(first, coordinate=COORDINATES[first.coordinate == "plain"]))
             best = other if other.mean > best.mean else best
-        narrow = self.trial.with_parents(best, self._joined(best.design.parents, self._unexplained(best)))
+        best = replace(
+            best,
+            design=replace(
+                best.design, decay=self._decay(best.design, 1.5 * (best.mean - rival.mean))
+            ),
+        )
+        narrow = self.trial.with_parents(
+            best, self._joined(best.design.parents, self._unexplained(best))
+        )
         # Parents that matter only together pass no test alone, so try all of them at once.
         if len(filled := self._filled(narrow.design.parents)) > len(narrow.design.parents):
             wide = self.trial.with_parents(best, filled)
             narrow = wide if wide.beats(narrow, P["wide"]) else narrow
-        if P["tune"]:
-            each = [self.trial(replace(narrow.design, decay=narrow.design.decay * f), narrow) for f in (1/3, 1, 3)]
-            narrow = max(each, key=lambda t: t.mean)
         return narrow
 
     def _counts_suffice(self, parents: tuple[int, ...], rival: Trial) -> bool:
@@ -215,6 +307,8 @@ class _Choice:
         if len(kept) <= 2 * _SPARSE and doubtful and trial.design.form == "regression":
             # A node can come to lean on parents that it does not need, which only a refit shows.
             sure = tuple(j for j in kept if j not in doubtful)
-            if sure and not self.trial.with_parents(trial, kept).beats(self.trial.with_parents(trial, sure), _CLEARLY - 0.5):
+            if sure and not self.trial.with_parents(trial, kept).beats(
+                self.trial.with_parents(trial, sure), _CLEARLY - 0.5
+            ):
                 kept = sure
         return replace(trial.design, parents=self._joined(self.required, kept))

@@ -20,14 +20,40 @@ from mixnet._structure.ablation import scrambled_scores
 from mixnet._structure.features import warp_cost
 from mixnet._types import FloatArray, IndexArray
 
-P = dict(rows=24000, held=1500, folds=3, pilot=6, pv=70000, final=16, fv=900000, rate=1.0, frate=1.0, decay=1.0, trows=4000, log=0, tm=0.03, wide=1.0, prune=0.5, tune=0, batch=0, hidden=0, k=0, bign=6000) | json.loads(os.environ.get("P", "{}"))
+P = dict(
+    rows=16000,
+    folds=3,
+    pilot=6,
+    pv=70000,
+    final=20,
+    fv=1000000,
+    trows=3000,
+    log=0,
+    tm=0.02,
+    wide=1.0,
+    prune=0.5,
+    steps=300,
+    same=0.5,
+) | json.loads(os.environ.get("P", "{}"))
 
-ROWS = P["rows"]
-_HELD_OUT = P["held"]  # further fifths are held out in turn until this many rows have been
+_TRIAL_ROWS = P["rows"]
+_HELD_OUT = 2_000  # rows at most; of fewer, further fifths are held out in turn
 _TABLE_ROWS = 200_000
+PILOT_TABLE_ROWS = P["trows"]
 _BROAD_SHARE = 0.002  # of a table's shared mixture; a node's safety net does the rest
 
-Fold = tuple[Sample, Sample]  # rows to fit, and rows to score
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    sample: Sample
+    others: IndexArray  # the rows that are not held out
+    fitted: Sample  # some of those
+    held: Sample
+
+    @property
+    def rest(self) -> Sample:
+        whole = len(self.fitted) == len(self.others)
+        return self.fitted if whole else self.sample.take(self.others)
 
 
 @dataclass(frozen=True)
@@ -39,7 +65,7 @@ class Design:
     coordinate: Coordinate
     decay: float = 0.0
     effort: Effort | None = None
-    most_rows: int = _TABLE_ROWS
+    large: bool = False  # whether a mixture table is fitted to all the rows, or only to a few
 
     def fit(
         self,
@@ -56,7 +82,7 @@ class Design:
             settings = self.parents, self.coordinate, self.decay
             return fit_regression(sample, child, *settings, rng, self.effort, start)
         if sample.split((child, *self.parents))[0]:
-            sample = sample.thinned(self.most_rows)
+            sample = sample.thinned(_TABLE_ROWS if self.large else PILOT_TABLE_ROWS)
         fitter = TableFitter(SearchedMixture(time_budget), self.coordinate, _BROAD_SHARE)
         return fitter(sample, child, self.parents, rng)
 
@@ -80,27 +106,43 @@ def _exceeds(gains: FloatArray, errors: float, floor: float = 0.0) -> bool:
     return bool(gains.mean() > floor + errors * gains.std() / math.sqrt(len(gains)))
 
 
-def _shuffled_groups(sample: Sample, rng: np.random.Generator) -> IndexArray:
-    """A random number for each row. Copies of a row share it, where they cannot be coincidence."""
-    n = len(sample)
-    continuous = sample.split(tuple(range(len(sample.columns))))[0]
-    if continuous:
-        key = sum(np.sin(j + 1) * sample.coordinate(j, "plain") for j in continuous[:20])
-        _, first, copies = np.unique(key, return_index=True, return_inverse=True)
-        if len(first) >= 50 and any(20 * len(np.unique(sample.column(j))) > n for j in continuous):
-            groups = rng.permutation(len(first))[np.argsort(np.argsort(first))[copies]]
-            return np.where(np.bincount(copies)[copies] > n / 100, rng.permutation(n), groups)
-    return rng.permutation(n)
+def draw_lots(sample: Sample, rng: np.random.Generator) -> FloatArray:
+    """A number from 0 to 1 for each row. Copies of a row share it, if they cannot be coincidence."""
+    n, some = len(sample), sample.thinned(_TRIAL_ROWS)
+    continuous = sample.split(tuple(range(len(sample.columns))))[0][:20]
+    lots = (rng.permutation(n) + 0.5) / n
+    if n <= _TABLE_ROWS and any(
+        20 * len(np.unique(some.column(j))) > len(some) for j in continuous
+    ):
+        key = sum(np.sin(j + 1) * np.nan_to_num(sample.coordinate(j, "plain")) for j in continuous)
+        _, first, copies, counts = np.unique(
+            key, return_index=True, return_inverse=True, return_counts=True
+        )
+        if len(first) >= 50:  # a pile is no mere copy, and must be in every fold
+            return np.where(counts[copies] > n / 100, lots, lots[first[copies]])
+    return lots
 
 
-def make_folds(sample: Sample, rng: np.random.Generator) -> list[Fold]:
-    parts = 5 if len(sample) < 15_000 else 8
-    places = _shuffled_groups(sample, rng) % parts
-    count = min(P["folds"] if len(sample) > 400 else 5, math.ceil(parts * _HELD_OUT / len(sample)))
-    return [
-        (sample.take(np.flatnonzero(places != f)), sample.take(np.flatnonzero(places == f)))
-        for f in range(count)
-    ]
+def held_out_share(n: int) -> float:
+    """The first fold holds out the rows whose lots are under this."""
+    return min(0.2, _HELD_OUT / min(n, _TABLE_ROWS))
+
+
+def make_folds(sample: Sample) -> list[Fold]:
+    n, share, sample = len(sample), held_out_share(len(sample)), sample.thinned(_TABLE_ROWS)
+    assert sample.lots is not None
+    places = sample.lots // share
+    count = 5 if n <= 400 else min(P["folds"], math.ceil(0.7 * _HELD_OUT / (share * len(sample))))
+    folds = []
+    for others, held in (
+        (np.flatnonzero(places != f), np.flatnonzero(places == f)) for f in range(count)
+    ):
+        some = others[
+            np.linspace(0, len(others) - 1, min(len(others), _TRIAL_ROWS)).astype(np.int64)
+        ]
+        if len(held) and len(others) > 1:
+            folds.append(Fold(sample, others, sample.take(some), sample.take(held)))
+    return folds
 
 
 class CrossValidation:
@@ -108,21 +150,38 @@ class CrossValidation:
         self, folds: list[Fold], child: int, time_budget: float, rng: np.random.Generator
     ) -> None:
         self.folds, self.child, self.time_budget, self.rng = folds, child, time_budget, rng
-        self._weights = np.concatenate([held.dense_weights for _, held in folds])
+        self._weights = np.concatenate([fold.held.dense_weights for fold in folds])
 
     def __call__(self, design: Design, start: Trial | None = None) -> Trial:
         """With `start`, each fold's regression goes on from where that trial's left off."""
         starts = start.nodes if start and design.form == "regression" else [None] * len(self.folds)
         nodes = [
-            design.fit(rows, self.child, self.time_budget, self.rng, node)
-            for (rows, _), node in zip(self.folds, starts, strict=True)
+            design.fit(
+                fold.rest if design.large else fold.fitted,
+                self.child,
+                self.time_budget,
+                self.rng,
+                node,
+            )
+            for fold, node in zip(self.folds, starts, strict=True)
         ]
         scores = np.concatenate(
-            [log_probs(node, held) for node, (_, held) in zip(nodes, self.folds, strict=True)]
+            [log_probs(node, fold.held) for node, fold in zip(nodes, self.folds, strict=True)]
         )
-        if not (sample := self.folds[0][0]).arity(self.child):
+        if not (sample := self.folds[0].fitted).arity(self.child):
             scores -= warp_cost(sample, self.child, design.coordinate)
-        if P["log"]: print("   ", self.child, design.form, design.coordinate, len(design.parents), round(design.decay, 2), design.most_rows, round(scores.mean(), 4), round(__import__("time").process_time(), 2))
+        if P["log"]:
+            print(
+                "   ",
+                self.child,
+                design.form,
+                design.coordinate,
+                len(design.parents),
+                round(design.decay, 2),
+                design.large,
+                round(scores.mean(), 4),
+                round(__import__("time").process_time(), 2),
+            )
         return Trial(design, nodes, scores * self._weights)
 
     def with_parents(self, trial: Trial, parents: tuple[int, ...]) -> Trial:
@@ -131,9 +190,11 @@ class CrossValidation:
     def useful_parents(self, trial: Trial, errors: float) -> list[int]:
         """Those whose scrambling costs the held-out rows something, the most costly first."""
         parents, losses = trial.design.parents, []
-        for node, (_, held) in zip(trial.nodes, self.folds, strict=True):
-            losses.append(log_probs(node, held) - scrambled_scores(node, held, 1, self.rng, parents)[..., 0])
-        loss, sample = np.hstack(losses) * self._weights, self.folds[0][0]
+        for node, held in zip(trial.nodes, (fold.held for fold in self.folds), strict=True):
+            losses.append(
+                log_probs(node, held) - scrambled_scores(node, held, 1, self.rng, parents)[..., 0]
+            )
+        loss, sample = np.hstack(losses) * self._weights, self.folds[0].fitted
         price = math.log(len(sample)) / sample.n_whole
         ranked = np.argsort(-loss.mean(1), kind="stable")
         return [parents[i] for i in ranked if _exceeds(loss[i], errors, price)]
