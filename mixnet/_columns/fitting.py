@@ -33,7 +33,9 @@ def fit_column(
     x, weights = x[present], None if weights is None else weights[present]
     ordered = np.sort(x)
     recording = _recording(field, ordered, bounds)
-    if not records:
+    if not records:  # with no state to hold it, a pile at either end is still a bound
+        ends = ordered[[0, -1]]
+        recording = _bounded(recording, ends[np.isin(ends, recording.piles)], ordered, bounds)
         return fit_continuous(x, weights, field.limits, recording)
     values = closed_values(ordered, recording.step)
     ordered = ordered[:: 1 + len(x) // _PATTERN_ROWS]
@@ -70,13 +72,14 @@ def _recording(field: Numbers, ordered: FloatArray, bounds: Bounds | None) -> Re
             found = replace(found, high=free.high, ceiling=free.ceiling)
     if field.date_unit:  # only a parent leads a time outside the period of the rows
         found = replace(found, low=float(ordered[0]), high=float(ordered[-1]))
+        found = replace(found, floor=min(found.floor, found.low), ceiling=max(found.ceiling, found.high))
     return found
 
 
 def _around(
     recording: Recording, states: FloatArray, ordered: FloatArray, bounds: Bounds | None
 ) -> Recording:
-    """A state's interval holds no other value, and a state at either end is a bound."""
+    """A state's interval holds no other value."""
     recording = recording.without_piles(np.isin(recording.piles, states))
     if len(states) and not recording.step:
         values = np.unique(ordered)
@@ -91,6 +94,11 @@ def _around(
         order = np.argsort(piles)
         reaches = np.concatenate([recording.reaches, room / 2])
         recording = replace(recording, piles=piles[order], reaches=reaches[order])
+    return _bounded(recording, states, ordered, bounds)
+
+
+def _bounded(recording: Recording, states: FloatArray, ordered: FloatArray, bounds: Bounds | None) -> Recording:
+    """A state at either end is a bound, unless the user gave one."""
     low, high = bounds or (-np.inf, np.inf)
     if ordered[0] in states and np.isinf(low):
         recording = replace(recording, low=float(ordered[0]), floor=float(ordered[0]))

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixnet._columns.column import Continuous, Lag, Sample, fit_continuous
+from mixnet._columns.column import Continuous, Lag, Rows, Sample, fit_continuous
 from mixnet._facts.discovery import Findings, discover
 from mixnet._facts.formulas import Formula
 from mixnet._facts.rules import Rule
 from mixnet._structure.rules import Plan, Rules
+from mixnet._structure.selection import MOST_LEVELS
 
 _MOSTLY = 0.5  # a column missing in more of a child's rows than this is no parent for it
 
@@ -39,7 +40,10 @@ def prepare(
                 columns[j] = replace(
                     column, lag=Lag(start, fit_continuous(since, None, (-1e150, 1e150)))
                 )
-    allowed = (rules.allowed & ~_mostly_missing(sample, rules.focus)) | findings.required
+    # Only a table of counts can give so many levels, and it takes no number as a parent.
+    arities = np.array([sample.arity(j) for j in range(len(columns))])
+    useless = (arities == 0)[:, None] & (arities > MOST_LEVELS)
+    allowed = (rules.allowed & ~useless & ~_mostly_missing(sample, rules.focus)) | findings.required
     prepared = Sample(tuple(columns), sample.values, sample.weights)
     return prepared, replace(rules, allowed=allowed, required=findings.required), findings
 
@@ -60,7 +64,7 @@ def _mostly_missing(sample: Sample, focus: int | None) -> np.ndarray:
 def with_facts(plans: list[Plan], findings: Findings, sample: Sample) -> list[Plan]:
     """Give each listed fact to the last of its members, if that one's node can keep it."""
     place = {plan.child: i for i, plan in enumerate(plans)}
-    plans, families, row = list(plans), findings.required.copy(), sample.take(slice(0))
+    plans, families, row = list(plans), findings.required.copy(), Rows(sample.columns, sample.values[:, :0])
     for fact in findings.facts:
         last = max(fact.members, key=place.__getitem__)
         others = [j for j in fact.members if j != last]

@@ -50,7 +50,7 @@ class _Confined:
     law_size: int
 
     def law(self, rows: Rows) -> Law:
-        return confined(self.node.law(rows))
+        return confined(self.node.law(rows), loosely=True)
 
 
 @dataclass(frozen=True, eq=False)

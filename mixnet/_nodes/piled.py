@@ -60,8 +60,8 @@ class Axis:
         _, centre, log_scale = mixtures[np.arange(len(mixtures)), :, mixtures[:, 0].argmax(1)].T
         ends = []
         for end, z, outward in zip(usual, self.warp(np.array(usual)), (-1, 1), strict=True):
-            amounts, led = np.full(len(centre), end), outward * (centre - z) > 0
-            if led.any():
+            amounts, led = np.full(len(centre), end), outward * (centre - z) > 2 * np.exp(log_scale)
+            if led.any() and end not in self.column.recording.piles:
                 reach = _LEAD * np.exp(np.minimum(log_scale[led], -1))
                 amounts[led] = self.warp.inverse(centre[led] + outward * reach)
             ends.append(self.value(amounts))
@@ -261,11 +261,15 @@ class Broad:
         return self
 
 
-def confined(law: Law) -> Law:
-    """The law that a column's values are drawn from: within its bounds, and with no safety net."""
+def confined(law: Law, loosely: bool = False) -> Law:
+    """The law that a column's values are drawn from: within its bounds, and with no safety net.
+
+    The paper's nodes also keep to the usual range, unless they are confined `loosely`.
+    """
     if isinstance(law, WarpedMixture):
         axis, recording = Axis(law.column, law.warp), law.column.recording
-        usual = axis.usual_range(law.parameters, (recording.low, recording.high))
+        ends = (recording.floor, recording.ceiling) if loosely else (recording.low, recording.high)
+        usual = axis.usual_range(law.parameters, ends)
         return Piled.within(axis, law.parameters, usual)
     if isinstance(law, Buckets):
         return replace(law, clipped=True)

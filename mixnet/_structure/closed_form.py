@@ -27,7 +27,7 @@ def count_evidence(sample: Sample, child: int, parents: Sequence[int]) -> float:
     totals = np.bincount(owners, counts)
     shares = (1 / arity + np.bincount(levels, counts, arity) / n) / 2
     evidence = -math.inf
-    for mass in (arity / 2, arity / 20):  # the weaker suits a child that its parents settle
+    for mass in (20 * arity, arity / 2, arity / 20):  # from idle parents to those that settle it
         cells = gammaln(counts + mass * shares[levels]) - gammaln(mass * shares)[levels]
         evidence = max(evidence, cells.sum() - (gammaln(totals + mass) - gammaln(mass)).sum())
     return float(evidence)

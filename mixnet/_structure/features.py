@@ -15,14 +15,14 @@ from mixnet._types import FloatArray
 
 ROWS = 20_000
 _CELLS = 3_000_000  # a wide table gets fewer rows
-_LEVELS = 16  # with a feature of their own
+FEATURED_LEVELS = 16  # with a feature of their own
 _BUMPS = np.array([-1.5, -0.5, 0.5, 1.5])[:, None]
 
 
 def basis(sample: Sample, j: int) -> FloatArray:
     """(features, rows): plain and normal coordinates and a few bumps, or indicators of levels."""
     if sample.arity(j):
-        codes = commonest(sample.codes(j), _LEVELS)
+        codes = commonest(sample.codes(j), FEATURED_LEVELS)
         return np.asarray(codes == np.arange(1, codes.max() + 1)[:, None], np.float64)
     z = sample.coordinate(j, "normal")
     features, layout = (

@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 from mixnet._columns.column import Sample
 from mixnet._nodes.laws import Categorical, Node, WarpedMixture
 from mixnet._parallel import blocks, checkpoint
-from mixnet._structure.features import Features
+from mixnet._structure.features import FEATURED_LEVELS, Features
 from mixnet._types import FloatArray, IndexArray
 
 _LEVELS = 8  # of a discrete child that get a residual
@@ -77,6 +77,7 @@ def unexplained(node: Node, score: Features, pool: Sequence[int], room: int) -> 
         account_for(np.concatenate(known))
     chosen: list[int] = []
     threshold = score.edge_price - math.log(_FALSE_ALARMS / 3)
+    crowded = {j: _between_levels(score.sample, j, residuals) for j in pool if score.sample.arity(j) > 2 * FEATURED_LEVELS}
     while pool and len(chosen) < room:
         checkpoint()
         sizes, surprises = np.array([len(spans[j]) for j in pool]), np.empty(len(pool))
@@ -88,4 +89,15 @@ def unexplained(node: Node, score: Features, pool: Sequence[int], room: int) -> 
             break
         chosen.append(pool.pop(int(surprises.argmax())))
         account_for(spans[chosen[-1]])
-    return chosen
+    # Most levels of such a column have no feature. Of several, the others may only repeat the best.
+    if (best := max(crowded, key=crowded.__getitem__, default=None)) in pool and crowded[best] > 2 * threshold:
+        chosen.append(best)
+    return chosen[:room]
+
+
+def _between_levels(sample: Sample, j: int, residuals: FloatArray) -> float:
+    """-log p of an analysis of variance of the first residual."""
+    codes = sample.codes(j)
+    counts, sums = np.bincount(codes), np.bincount(codes, residuals[:, 0])
+    explained, freedom = float((sums**2 / np.maximum(counts, 1)).sum()), np.count_nonzero(counts) - 1
+    return -math.log(chance) if (chance := chdtrc(freedom, explained)) > 1e-300 else explained / 2

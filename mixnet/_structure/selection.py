@@ -36,7 +36,7 @@ from mixnet._structure.trials import (
 )
 
 _LEAST_ROWS = 40  # for held-out rows to tell anything
-_MOST_LEVELS = 256  # of a regression's child
+MOST_LEVELS = 256  # of a regression's child
 _MANY_LEVELS = 32  # a parent with more must earn its place by itself
 _CLEARLY = 2.0  # standard errors
 _SPARSE = 4  # up to this many parents, each must survive a refit without it
@@ -111,8 +111,12 @@ class _Choice:
         ):
             return Chosen(*[self._fitted(simple)] * 2)
         plain = self.trial(simple)
-        parents = self._joined(sparse.parents, self.plan.hints)
-        parents = self._joined(parents, self._unexplained(plain))
+        more = self._unexplained(plain)
+        if not self.arity and (crowded := [j for j in more if self.task.sample.arity(j) > _MANY_LEVELS]):
+            # A line gives each of many levels an offset, shrunk as far as the rows call for.
+            offsets = self.trial(replace(simple, parents=self._joined(simple.parents, crowded)))
+            simple, plain = (offsets.design, offsets) if offsets.beats(plain, _CLEARLY) else (simple, plain)
+        parents = self._joined(self._joined(sparse.parents, self.plan.hints), more)
         best = self._regression(parents, plain, draft) or plain
         table = (
             None
@@ -259,7 +263,7 @@ class _Choice:
         return replace(usual, epochs=max(more * visits / rows, 1.0 * last))
 
     def _regression(self, parents: tuple[int, ...], rival: Trial, draft: bool) -> Trial | None:
-        if self.arity > _MOST_LEVELS or not (parents or self._filled(parents)):
+        if self.arity > MOST_LEVELS or not (parents or self._filled(parents)):
             return None
         if self._counts_suffice(parents, rival):
             return None

@@ -33,7 +33,7 @@ P = dict(
     wide=1.0,
     prune=0.5,
     steps=300,
-    same=0.5,
+    same=1.5,
 ) | json.loads(os.environ.get("P", "{}"))
 
 _TRIAL_ROWS = P["rows"]

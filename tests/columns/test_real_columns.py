@@ -180,8 +180,8 @@ def test_levels(mixed_net):
 
 
 def test_size_limits_are_enforced():
-    with pytest.raises(ValueError, match="1001 columns; the limit is 1000"):
-        fit(np.zeros((2, 1001)))
+    with pytest.raises(ValueError, match="2001 columns; the limit is 2000"):
+        fit(np.zeros((2, 2001)))
     with pytest.raises(ValueError, match="10001 levels; the limit is 10000"):
         fit(np.arange(10_001)[:, None], discrete=[0])
 
