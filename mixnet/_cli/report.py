@@ -10,6 +10,7 @@ from string import Template
 from typing import TYPE_CHECKING
 
 import click
+import numpy as np
 import pandas as pd
 
 from mixnet import plot
@@ -22,6 +23,7 @@ from mixnet._cli.files import (
     refuse_terminal,
     write_bytes,
 )
+from mixnet._cli.messages import say
 from mixnet._cli.models import members
 from mixnet._cli.reading import Reader, reads_data
 from mixnet._cli.rows import oddest_rows
@@ -30,7 +32,8 @@ from mixnet._estimators.base import TableModel
 from mixnet._estimators.mix_net import MixNet
 from mixnet._text import printable
 from mixnet.plot._canvas import image_tag
-from mixnet.plot._subject import ranked_edges
+from mixnet.plot._holes import hole_patterns, hole_shares
+from mixnet.plot._subject import ranked_edges, synthetic_rows, worth_drawing
 from mixnet.plot._text import cell_text
 
 if TYPE_CHECKING:
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
 _CONDITIONALS = 4
 _ODD_ROWS = 10
 _EXPLAINED_ROWS = 2
+_HOLE_ROWS = 50_000
 
 
 @click.command(cls=Writer)
@@ -49,12 +53,16 @@ def report(model: str, read: Reader, output: str) -> None:
     """Write an HTML page of pictures of a model and a table."""
     refuse_terminal(output, "an HTML page")
     net = load_model(model)
+    table = read(model=net)
     with headless(svg=True):
-        page = _page(net, read(model=net), Path(model).name)
+        page = _page(net, table, Path(model).name)
     write_bytes(page.encode(), output)
+    say(f"wrote the report to {'standard output' if output == '-' else output}")
 
 
 def _page(model: TableModel, table: pd.DataFrame, title: str) -> str:
+    model._encode(table)  # a table that does not fit is refused before any progress is told
+    say(f"scoring {len(table):,} rows, and explaining the oddest")
     networks, odd = members(model), oddest_rows(model, table, _ODD_ROWS, 1)
     summary = (
         f"{len(table):,} rows of {table.shape[1]} columns, with a mean log density of "
@@ -67,18 +75,66 @@ def _page(model: TableModel, table: pd.DataFrame, title: str) -> str:
         (r.row, f"{r.log_density:.1f}", r.column, cell_text(r.value), cell_text(r.expected))
         for r in odd.itertuples()
     ]
-    return Template(files(__package__).joinpath("report.html").read_text("utf-8")).substitute(
-        title=_escaped(title),
-        summary=summary,
-        graph=_image(plot.graph(networks[0]), "The graph"),
-        columns=_table(["column", "kind", "parents, with strengths"], _families(networks[0])),
-        conditionals="\n".join(_conditionals(model, table)) or "<p>The graph has no edge.</p>",
-        synthetic=image_tag(plot.synthetic(model, table), "Real rows beside synthetic ones"),
-        odd_rows=_table(["row", "log density", "oddest cell", "value", "expected"], lines),
-        explanations="\n".join(explained),
-        posterior="\n".join(_posteriors(model, table, odd)),
-        version=_escaped(__version__),
+    parts = {
+        "title": _escaped(title),
+        "summary": summary,
+        "facts": _facts(model),
+        "odd_rows": _table(["row", "log density", "oddest cell", "value", "expected"], lines),
+        "explanations": "\n".join(explained),
+        "posterior": "\n".join(_posteriors(model, table, odd)) or "<p>There is none to draw.</p>",
+        "version": _escaped(__version__),
+    }
+    say("drawing the graph, and columns given their parents")
+    parts |= {
+        "graph": _image(plot.graph(networks[0]), "The graph"),
+        "columns": _table(["column", "kind", "parents, with strengths"], _families(networks[0])),
+        "conditionals": "\n".join(_conditionals(model, table)) or "<p>There is none to draw.</p>",
+    }
+    say("comparing real rows with synthetic ones")
+    parts |= {
+        "undrawn": _undrawn(model),
+        "synthetic": _synthetic(model, table),
+        "holes": _holes(model, table),
+    }
+    return Template(files(__package__).joinpath("report.html").read_text("utf-8")).substitute(parts)
+
+
+def _facts(model: TableModel) -> str:
+    if not model.facts_:
+        return "<p>The model holds no exact relation between columns.</p>"
+    items = "\n".join(f"<li>{_escaped(fact)}</li>" for fact in model.facts_)
+    return (
+        f"<p>These hold in every training row, unless a share is given.</p>\n<ul>\n{items}\n</ul>"
     )
+
+
+def _undrawn(model: TableModel) -> str:
+    drawn = {model._schema.modelled[j].label for j in worth_drawing(model)}
+    names = ", ".join(_escaped(label) for label in model.kinds_ if label not in drawn)
+    return f"<p>Ids, names, constants and ignored columns get no picture: {names}.</p>" * bool(
+        names
+    )
+
+
+def _synthetic(model: TableModel, table: pd.DataFrame) -> str:
+    if not worth_drawing(model):
+        return ""
+    return image_tag(plot.synthetic(model, table), "Real rows beside synthetic ones")
+
+
+def _holes(model: TableModel, table: pd.DataFrame) -> str:
+    real = np.isnan(model._encode(table)[1])
+    count = f"{real.any(0).sum():,} of the {len(table):,} rows have a hole in a modelled column."
+    if model._networks[0].holes is None:
+        return f"<p>{count} This model does not say where holes fall; a new fit would.</p>"
+    drawn = np.isnan(synthetic_rows(model, _HOLE_ROWS))
+    labels, pictures = [field.label for field in model._schema.modelled], []
+    if real.any() or drawn.any():
+        count += " The synthetic rows are those of <code>mixnet sample --holes</code>."
+        pictures.append(_image(hole_shares(labels, real, drawn), "Each column's share of holes"))
+    if (real.sum(0) > 1).any():
+        pictures.append(_image(hole_patterns(labels, real, drawn), "Holes that come together"))
+    return f'<p>{count}</p>\n<div class="pictures">{"".join(pictures)}</div>'
 
 
 def _families(net: MixNet) -> Iterator[tuple[object, ...]]:
@@ -88,7 +144,8 @@ def _families(net: MixNet) -> Iterator[tuple[object, ...]]:
 
 
 def _conditionals(model: TableModel, table: pd.DataFrame) -> Iterator[str]:
-    children = list(dict.fromkeys(child for _, child in ranked_edges(model)))
+    worthy = set(worth_drawing(model))
+    children = list(dict.fromkeys(b for a, b in ranked_edges(model) if {a, b} <= worthy))
     for child in children[:_CONDITIONALS]:
         label = model._schema.modelled[child].label
         yield _image(plot.conditional(model, table, label), f"{label}, given its strongest parent")
@@ -101,8 +158,9 @@ def _outlier(model: TableModel, table: pd.DataFrame, row: int) -> str:
 
 
 def _posteriors(model: TableModel, table: pd.DataFrame, odd: pd.DataFrame) -> Iterator[str]:
-    """The oddest cell of the oddest row: its column's distribution alone, and given that row."""
-    for cell in odd.head(1).itertuples():
+    """The oddest cell that is no name: its column's distribution alone, and given its row."""
+    worthy = [model._schema.modelled[j].label for j in worth_drawing(model)]
+    for cell in odd[odd["column"].isin(worthy)].head(1).itertuples():
         row, values = table.iloc[cell.row - 1], model._encode(table.iloc[[cell.row - 1]])[1][:, 0]
         given = {
             field.label: row[field.label]

@@ -10,18 +10,18 @@ from scipy.ndimage import gaussian_filter
 
 from mixnet._estimators.base import TableModel
 from mixnet._types import FloatArray
-from mixnet.plot._canvas import DATA, axes_or_new
+from mixnet.plot._canvas import DATA, INK, axes_or_new
 from mixnet.plot._marginal import draw_marginal
 from mixnet.plot._scale import LevelScale, Scale, fit_scale
-from mixnet.plot._subject import check_drawable, ranked_edges, synthetic_rows
-from mixnet.plot._text import LITERAL, short
+from mixnet.plot._subject import check_drawable, ranked_edges, synthetic_rows, worth_drawing
+from mixnet.plot._text import LITERAL, percent, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRAWS = 50_000
 _MOST_POINTS = 1000
-_FEWEST_DRAWS = 15  # in a slice that is shaded
+_FEWEST_DRAWS = 100  # a thinner slice of a number borrows from its neighbours
 
 
 def conditional(
@@ -34,13 +34,15 @@ def conditional(
 ) -> Axes:
     """Shade the model's P(column | parent), and draw rows of `table` over it.
 
-    `parent` is any other column; by default, the strongest parent. The remaining columns are
-    averaged out, by sampling. With no parent, the picture is the column's histogram.
+    `parent` is any other column; by default, the strongest parent that is no id or name. The
+    remaining columns are averaged out, by sampling.
+    With no parent, the picture is the column's histogram.
     """
     check_drawable(model)
     child, real = model._schema.position(column, "column"), model._encode(table)[1]
     if parent is None:
-        given = next((a for a, b in ranked_edges(model) if b == child), None)
+        worthy = worth_drawing(model)
+        given = next((a for a, b in ranked_edges(model) if b == child and a in worthy), None)
     elif (given := model._schema.position(parent, "parent")) == child:
         raise ValueError(f"column {column!r} cannot be its own parent.")
     ax, drawn = axes_or_new(ax, 5.6, 4.2), synthetic_rows(model, _DRAWS)
@@ -75,24 +77,43 @@ def _draw(
     bar.set_label("probability in the model" if discrete else "density in the model", size=9)
     bar.ax.tick_params(labelsize=8)
     bar.ax.set_ylim(0, top)
-    rows = real[:, rng.permutation(real.shape[1])[:_MOST_POINTS]]
-    points = x.scatter(rows[parent], rng), y.scatter(rows[child], rng)
-    size = 9 if rows.shape[1] < _MOST_POINTS / 2 else 4
-    ax.scatter(*points, s=size, color=DATA, linewidths=0, alpha=0.8, rasterized=True)
+    if discrete and isinstance(x, LevelScale):
+        _write_cells(ax, density, _density(x, y, real[parent], real[child]))
+        note = "the model's share, over the real one"
+    else:
+        rows = real[:, rng.permutation(real.shape[1])[:_MOST_POINTS]]
+        points = x.scatter(rows[parent], rng), y.scatter(rows[child], rng)
+        size = 9 if rows.shape[1] < _MOST_POINTS / 2 else 4
+        ax.scatter(*points, s=size, color=DATA, linewidths=0, alpha=0.8, rasterized=True)
+        note = f"with {rows.shape[1]:,} real rows as dots"
     ax.set(xlim=x.edges[[0, -1]], ylim=y.edges[[0, -1]])
     x.mark(ax.xaxis)
     y.mark(ax.yaxis)
     title = f"P({short(y.field.label, 22)} | {short(x.field.label, 22)})"
-    ax.set_title(f"{title}\nwith {rows.shape[1]:,} real rows as dots", fontsize=10, **LITERAL)
+    ax.set_title(f"{title}\n{note}", fontsize=10, **LITERAL)
+
+
+def _write_cells(ax: Axes, modelled: FloatArray, real: FloatArray) -> None:
+    size = min(10, 70 / max(modelled.shape))
+    for (i, j), share in np.ndenumerate(modelled):
+        if max(share, real[i, j]) >= 0.005:
+            seen = "" if np.isnan(real[i, j]) else f"\n({percent(real[i, j])})"
+            ax.text(i, j, percent(share) + seen, size=size, color=INK, ha="center", va="center")
 
 
 def _density(x: Scale, y: Scale, parent: FloatArray, child: FloatArray) -> FloatArray:
-    """(x bins, y bins), and NaN in slices where the parent hardly ever lies."""
+    """(x bins, y bins), and NaN for a level of the parent that never occurs."""
     # One more bin at each end of y counts the draws that are off the axis.
     outer = np.concatenate([[-np.inf], y.edges, [np.inf]])
-    counts = np.histogram2d(x.place(parent), y.place(child), [x.edges, outer])[0]
+    points = np.array([x.place(parent), y.place(child)])
+    first, second = points[:, ~np.isnan(points).any(0)]
+    raw = np.histogram2d(first, second, [x.edges, outer])[0]
     across, along = (0 if isinstance(scale, LevelScale) else 0.7 for scale in (x, y))
-    counts = gaussian_filter(counts, (across, along), mode="nearest")
+    counts = gaussian_filter(raw, (across, along), mode="nearest")
+    while 0 < across < len(raw) and (thin := counts.sum(1) < _FEWEST_DRAWS).any():
+        across *= 1.5
+        pooled = across * gaussian_filter(raw, (across, along), mode="constant")
+        counts[thin] = pooled[thin]
     totals = counts.sum(1, keepdims=True)
-    totals[totals < _FEWEST_DRAWS] = np.nan
-    return np.asarray(counts[:, 1:-1] / totals / np.diff(y.edges))
+    totals[totals == 0] = np.nan
+    return np.asarray(counts[:, 1:-1] / totals / y.widths)

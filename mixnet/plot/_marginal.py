@@ -20,6 +20,9 @@ def draw_marginal(
 ) -> None:
     bins = int(np.clip(1.2 * np.sqrt(len(real)), 10, 50))
     scale = fit_scale(field, np.concatenate([real, drawn[: len(real)]]), bins)
-    ax.stairs(shares(scale, real), scale.edges, fill=True, color=DATA, alpha=0.4, label="real")
-    ax.stairs(shares(scale, drawn), scale.edges, color=MODEL, linewidth=1.5, label="synthetic")
+    even = np.median(scale.widths) / scale.widths  # whole steps make a log scale's bins differ
+    filled, line = (even * shares(scale, values) for values in (real, drawn))
+    ax.stairs(filled, scale.edges, fill=True, color=DATA, alpha=0.4, label="real")
+    ax.stairs(line, scale.edges, color=MODEL, linewidth=1.5, label="synthetic")
+    ax.set_xlim(*scale.edges[[0, -1]])
     scale.mark(ax.xaxis, size)

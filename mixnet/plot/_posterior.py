@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mixnet._estimators.posterior import Posterior
+from mixnet._estimators.value_texts import value_texts
 from mixnet.plot._canvas import INK, MODEL, axes_or_new, require_matplotlib
 from mixnet.plot._scale import LevelScale, fit_scale, shares
-from mixnet.plot._text import LITERAL, cell_text, short
+from mixnet.plot._text import LITERAL, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,12 +35,12 @@ def posterior(answer: Posterior, *, ax: Axes | None = None) -> Axes:
         marks = np.quantile(
             found.points, [0.05, 0.5, 0.95], method="inverted_cdf", weights=found.weights
         )
-        ax.stairs(mass / np.diff(edges), edges, fill=True, color=MODEL, alpha=0.6)
+        ax.stairs(mass / scale.widths, edges, fill=True, color=MODEL, alpha=0.6)
         for place, style in zip(scale.place(marks), (":", "-", ":"), strict=True):
             ax.axvline(place, color=INK, linestyle=style, linewidth=1)
-        ax.set_ylabel("density")
+        ax.set(xlim=edges[[0, -1]], ylabel="density" + ", per power of ten" * bool(scale.knee))
         scale.mark(ax.xaxis)
-        low, median, high = map(cell_text, field.decode(marks).objects())
+        low, median, high = value_texts(field, marks)
         title += f"\nmedian {median}; 90% from {low} to {high}"
     ax.set_title(title, fontsize=10, **LITERAL)
     return ax

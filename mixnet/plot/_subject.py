@@ -6,9 +6,12 @@ from collections import Counter
 
 import numpy as np
 
+from mixnet._columns.fields import Levels
 from mixnet._estimators.base import TableModel
 from mixnet._types import Edge, FloatArray
 from mixnet.plot._canvas import require_matplotlib
+
+_MANY_LEVELS = 100
 
 
 def check_drawable(model: object) -> None:
@@ -19,6 +22,16 @@ def check_drawable(model: object) -> None:
             f"expected a MixNet or a MixNetEnsemble, not a {type(model).__name__}.{remedy}"
         )
     model._check_fitted()
+
+
+def worth_drawing(model: TableModel) -> list[int]:
+    """The columns that get a panel unasked: not constants, ids, or long lists of names."""
+    return [
+        j
+        for j, field in enumerate(model._schema.modelled)
+        if not isinstance(field, Levels)
+        or (1 < len(field.levels) < _MANY_LEVELS and not field.personal)
+    ]
 
 
 def ranked_edges(model: TableModel) -> list[Edge]:

@@ -12,12 +12,13 @@ from mixnet._columns.fields import Levels, Numbers
 from mixnet._estimators.base import TableModel
 from mixnet._estimators.options import labels
 from mixnet._types import Edge, FloatArray
-from mixnet.plot._canvas import DATA, MODEL, new_figure
+from mixnet.plot._canvas import DATA, INK, MODEL, new_figure
 from mixnet.plot._marginal import draw_marginal
-from mixnet.plot._scale import fit_scale
-from mixnet.plot._subject import check_drawable, synthetic_rows, varied_edges
+from mixnet.plot._scale import LevelScale, fit_scale
+from mixnet.plot._subject import check_drawable, synthetic_rows, varied_edges, worth_drawing
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
 _MOST_COLUMNS = 30
@@ -31,16 +32,16 @@ def synthetic(
 ) -> Figure:
     """Compare `table` with rows drawn from the model: strongly linked pairs, then each column.
 
-    `columns` are those to show; by default, the first 30.
+    `columns` are those to show; by default, the first 30 that are not ids or names.
     """
     check_drawable(model)
     fields, real = model._schema.modelled, model._encode(table)[1]
     if columns is None:
-        shown = list(range(min(len(fields), _MOST_COLUMNS)))
+        shown = worth_drawing(model)[:_MOST_COLUMNS]
     else:
         shown = [model._schema.position(label, "columns") for label in labels("columns", columns)]
     if not shown:
-        raise ValueError("there is no column to draw.")
+        raise ValueError("there is no column to draw. Name some with columns=.")
     drawn, pairs = synthetic_rows(model, _DRAWS), varied_edges(model, shown, _ACROSS)
     across = min(len(shown), _ACROSS + (len(shown) > 16))
     down = math.ceil(len(shown) / across)
@@ -73,11 +74,28 @@ def _draw_pairs(
         x, y = (fit_scale(fields[j], np.concatenate([real[j], drawn[j]]), 40) for j in (a, b))
         sides = ("real", real, DATA), ("synthetic", drawn, MODEL)
         for ax, (name, rows, colour) in zip(axes, sides, strict=True):
-            points = x.scatter(rows[a], rng), y.scatter(rows[b], rng)
-            ax.scatter(*points, s=size, color=colour, alpha=0.55, linewidths=0, rasterized=True)
+            if isinstance(x, LevelScale) and isinstance(y, LevelScale):
+                _draw_cells(ax, x, y, rows[[a, b]], colour)
+            else:
+                points = x.scatter(rows[a], rng), y.scatter(rows[b], rng)
+                ax.scatter(*points, s=size, color=colour, alpha=0.55, linewidths=0, rasterized=True)
             ax.set(xlim=x.edges[[0, -1]], ylim=y.edges[[0, -1]])
             ax.set_title(name, fontsize=10, color=colour, loc="right")
             ax.spines[["top", "right"]].set_visible(False)
             x.mark(ax.xaxis, 9)
             y.mark(ax.yaxis, 9)
     part.suptitle(f"Strongly linked pairs: {real.shape[1]:,} rows of each kind", fontsize=11)
+
+
+def _draw_cells(ax: Axes, x: LevelScale, y: LevelScale, pair: FloatArray, colour: str) -> None:
+    """The number of rows in each combination of two columns' levels."""
+    from matplotlib.colors import LinearSegmentedColormap
+
+    first, second = pair[:, (pair >= 0).all(0)]
+    counts = np.histogram2d(x.place(first), y.place(second), [x.edges, y.edges])[0]
+    shades = LinearSegmentedColormap.from_list("", ["white", colour])
+    depth = np.sqrt(counts.T / max(counts.max(), 1))
+    ax.pcolormesh(x.edges, y.edges, depth, cmap=shades, vmin=0, vmax=1.8, rasterized=True)
+    size = min(9, 48 / max(counts.shape))
+    for i, j in zip(*np.nonzero(counts), strict=True):
+        ax.text(i, j, f"{counts[i, j]:.0f}", size=size, color=INK, ha="center", va="center")

@@ -18,6 +18,11 @@ def short(label: object, most: int = 28) -> str:
     return f"{text[: most // 2]}\N{HORIZONTAL ELLIPSIS}{text[-((most - 1) // 2) :]}"
 
 
+def percent(share: float) -> str:
+    """Two figures, or a whole number of percent."""
+    return f"{share:.0%}" if share >= 0.0995 or share < 5e-5 else f"{100 * share:.2g}%"
+
+
 def cell_text(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.5g}"
