@@ -94,9 +94,15 @@ double mx_family_score(const mx_columns *columns, const mx_family *family, mx_sc
 double mx_additive_score(const mx_columns *columns, const mx_family *family, int coordinate,
                          mx_scratch *scratch);
 
-/* Write the slopes, on all the parents' features, of the two projections that best predict the
+/* A `straight` projection uses only the plain coordinate of a continuous column. */
+static inline size_t mx_projected_width(const mx_column *column, bool straight)
+{
+    return straight && !column->discrete ? 1 : column->width;
+}
+
+/* Write the slopes, on the parents' features, of the two projections that best predict the
  * child's. Each has unit variance. Returns how many there are: 0, 1 or 2. */
-size_t mx_projections(const mx_columns *columns, const mx_family *family,
+size_t mx_projections(const mx_columns *columns, const mx_family *family, bool straight,
                       double slopes[2][MX_MOST_FEATURES], mx_scratch *scratch);
 
 /* A score test: roughly what each of `count` candidates would gain as one more parent. */

@@ -156,23 +156,25 @@ static inline uint32_t bin(uint32_t steps, int32_t bins)
     return (uint32_t)(inside * bins) / (4 * STEPS);
 }
 
-static void project(const mx_columns *columns, const mx_family *family,
+static void project(const mx_columns *columns, const mx_family *family, bool straight,
                     double slopes[2][MX_MOST_FEATURES], const size_t bins[2], uint16_t *keys)
 {
     enum { TILE = 512 };
     uint32_t terms[MX_FEW_PARENTS][MX_MOST_CODES], sums[TILE];
-    for (size_t p = 0, first = 0; p < family->count; first += family->parents[p++]->width) {
+    for (size_t p = 0, first = 0; p < family->count; p++) {
         const mx_column *parent = family->parents[p];
+        const size_t width = mx_projected_width(parent, straight);
         for (size_t code = 0; code < parent->sizes[MX_FINEST]; code++) {
             terms[p][code] = 0;
             for (int axis = 0; axis < 2; axis++) {
                 double x = 0;
-                for (size_t f = 0; f < parent->width; f++)
+                for (size_t f = 0; f < width; f++)
                     x += slopes[axis][first + f] * parent->means[code * parent->width + f];
                 x = x * STEPS > REACH ? REACH : x * STEPS > -REACH ? x * STEPS : -REACH;
                 terms[p][code] |= (uint32_t)(x + REACH + 0.5) << (HALF_WORD * axis);
             }
         }
+        first += width;
     }
     uint32_t absent = (uint32_t)(MX_FEW_PARENTS - family->count) * REACH;
     for (size_t start = 0; start < columns->n; start += TILE) {
@@ -232,19 +234,20 @@ static double discriminant_gain(const double *counts, const size_t bins[2], size
     return isfinite(gain) ? gain : -INFINITY;
 }
 
-double mx_projected_score(const mx_columns *columns, const mx_family *family, mx_scratch *scratch)
+static double projected_score(const mx_columns *columns, const mx_family *family, bool straight,
+                              mx_scratch *scratch)
 {
     double slopes[2][MX_MOST_FEATURES] = {{0}}, *counts = scratch->counts, best = -INFINITY;
-    size_t axes = mx_projections(columns, family, slopes, scratch), features = 0;
+    size_t axes = mx_projections(columns, family, straight, slopes, scratch), features = 0;
     if (!axes)
         return best;
     for (size_t p = 0; p < family->count; p++)
-        features += family->parents[p]->width;
+        features += mx_projected_width(family->parents[p], straight);
     const mx_column *child = family->child;
     size_t arity = child->sizes[MX_COARSE];
     size_t bins[2] = {3 * columns->bins, axes > 1 ? columns->bins / 2 + 1 : 1};
     size_t cells = bins[0] * bins[1] * arity, row = bins[0] * arity;
-    project(columns, family, slopes, bins, scratch->keys);
+    project(columns, family, straight, slopes, bins, scratch->keys);
     count_rows(columns, child, MX_COARSE, bins[0] * bins[1], scratch);
     for (; axes; axes--) {
         double table = evidence(counts, bins[0] * bins[1], arity, child->shares[MX_COARSE]);
@@ -258,4 +261,10 @@ double mx_projected_score(const mx_columns *columns, const mx_family *family, mx
     }
     memset(counts, 0, cells * sizeof(double));
     return best;
+}
+
+double mx_projected_score(const mx_columns *columns, const mx_family *family, mx_scratch *scratch)
+{
+    return fmax(projected_score(columns, family, false, scratch),
+                projected_score(columns, family, true, scratch));
 }

@@ -140,14 +140,15 @@ static bool take_leading(size_t k, double matrix[][MX_MOST_WIDTH], double *vecto
 }
 
 /* Reduced-rank regression: for an eigenvector v of Y'Y, the slopes are inverse(L') Y v / |Y v|. */
-size_t mx_projections(const mx_columns *columns, const mx_family *family,
+size_t mx_projections(const mx_columns *columns, const mx_family *family, bool straight,
                       double slopes[2][MX_MOST_FEATURES], mx_scratch *scratch)
 {
     regression r;
     size_t k = family->child->width, axes = 0;
     start(&r, columns, family->child->first, k, 1e-3, scratch); /* bumps are nearly collinear */
     for (size_t p = 0; p < family->count; p++)
-        add_column(&r, family->parents[p]);
+        for (size_t f = 0; f < mx_projected_width(family->parents[p], straight); f++)
+            add(&r, family->parents[p]->first + f);
     double explained[MX_MOST_WIDTH][MX_MOST_WIDTH], v[MX_MOST_WIDTH];
     for (size_t a = 0; a < k; a++)
         for (size_t b = 0; b <= a; b++)

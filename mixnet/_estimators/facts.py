@@ -53,16 +53,14 @@ def list_facts(schema: Schema, network: Network) -> list[Fact]:
     facts = [wording.fact(fact) for fact in listed if not isinstance(fact, Rule)]
     facts += [wording.together(group) for group in dict.fromkeys(groups.values())]
     # A rule about one member of a group holds for all of them, so it is said once.
-    links = {}
-    for rule in rules:
-        ends = tuple(groups.get(case, (case,))[0] for case in _cases(rule))
-        if ends[0] != ends[1]:
-            links[ends] = Rule(*ends[0], *ends[1])
-    middles = {case for ends in links for case in ends}
-    direct = [
-        (a, b) for a, b in links if not any((a, m) in links and (m, b) in links for m in middles)
+    links = dict.fromkeys(tuple(groups.get(case, (case,)) for case in _cases(r)) for r in rules)
+    links = {ends: None for ends in links if ends[0] != ends[1]}
+    middles = {group for ends in links for group in ends}
+    return facts + [
+        wording.whenever(a, b)
+        for a, b in links
+        if not any((a, middle) in links and (middle, b) in links for middle in middles)
     ]
-    return facts + [wording.fact(links[ends]) for ends in direct]
 
 
 def _cases(rule: Rule) -> tuple[_Case, _Case]:
@@ -93,17 +91,20 @@ class Wording:
         )
 
     def together(self, group: Sequence[_Case]) -> Fact:
-        names, values = (
-            [self._name(Operand(o.column)) for o, _ in group],
-            [self._value(*case) for case in group],
-        )
-        if len(set(values)) == 1:
-            sentence = f"{_joined(names)} are {values[0]} together"
-        else:
-            sentence = (
-                f"{_joined([f'{n} is {v}' for n, v in zip(names, values, strict=True)])} together"
-            )
-        return Fact(tuple(self.fields[o.column].label for o, _ in group), 1.0, sentence)
+        return Fact(self._labels(group), 1.0, f"{self._holding(group)} together")
+
+    def whenever(self, conditions: Sequence[_Case], outcomes: Sequence[_Case]) -> Fact:
+        sentence = f"{self._holding(outcomes)} whenever {self._holding(conditions)}"
+        return Fact(self._labels([*conditions, *outcomes]), 1.0, sentence)
+
+    def _labels(self, cases: Sequence[_Case]) -> tuple[Hashable, ...]:
+        return tuple(dict.fromkeys(self.fields[operand.column].label for operand, _ in cases))
+
+    def _holding(self, cases: Sequence[_Case]) -> str:
+        names, values = [self._name(o) for o, _ in cases], [self._value(*case) for case in cases]
+        if len(cases) > 1 and len(set(values)) == 1:
+            return f"{_joined(names)} are {values[0]}"
+        return _joined([f"{name} is {value}" for name, value in zip(names, values, strict=True)])
 
     def _sentence(self, fact: encoded.Fact) -> str:
         fact = fact.as_total() if isinstance(fact, Formula) else fact
@@ -121,8 +122,8 @@ class Wording:
                 + self._units(fact)
             )
         assert isinstance(fact, Rule)
-        condition, outcome = (self._value(*case) for case in _cases(fact))
-        return f"{result} is {outcome} whenever {causes[0]} is {condition}"
+        condition, outcome = _cases(fact)
+        return str(self.whenever([condition], [outcome]))
 
     def _name(self, operand: Operand) -> str:
         label = printable(self.fields[operand.column].label)

@@ -72,7 +72,7 @@ def discover(whole: Rows, found: Findings, rng: np.random.Generator) -> Findings
         each = (fact.measured(whole) for fact in facts if found.permits(fact))
         return [f for f in each if f.share == 1 or (f.listed and f.share >= 1 - MOST_EXCEPTIONS)]
 
-    formulas = [_freest(formula, rows) for formula in find_formulas(distinct)]
+    formulas = [_forms(formula, rows)[0] for formula in find_formulas(distinct)]
     formulas.sort(key=lambda formula: _naturalness(formula, rows), reverse=True)
     for formula in measured(f for f in formulas if f.listed):
         _add_formula(found, formula, rows)
@@ -119,8 +119,8 @@ def _entropy(x: FloatArray) -> float:
     return float(entr(counts / counts.sum()).sum())
 
 
-def _freest(formula: Formula, rows: Rows) -> Formula:
-    """Solved for the member with the least pattern of its own, which a node could not keep."""
+def _forms(formula: Formula, rows: Rows) -> list[Formula]:
+    """Solved for each member, from the one with the least pattern of its own to lose."""
     total, step = formula.as_total(), step_of(rows, formula.child)
     forms = [formula.solved_for(j) for j in formula.members if step_of(rows, j) == step]
 
@@ -131,7 +131,7 @@ def _freest(formula: Formula, rows: Rows) -> Formula:
             + 9 * is_date(rows, form.child)
         )
 
-    return max((form for form in forms if form), key=freedom)
+    return sorted((form for form in forms if form), key=freedom, reverse=True)
 
 
 def _naturalness(formula: Formula, rows: Rows) -> tuple[float, ...]:
@@ -143,6 +143,7 @@ def _naturalness(formula: Formula, rows: Rows) -> tuple[float, ...]:
     return (
         exactness,
         whole,
+        formula.product and (c > 0).all(),  # a sum can still be solved for another member
         -step_of(rows, child),
         (c > 0).all(),
         not rows.arity(child),
@@ -157,10 +158,15 @@ def _within_a_formula(found: Findings, fact: Fact) -> bool:
 
 
 def _add_formula(found: Findings, formula: Formula, rows: Rows) -> None:
-    child = formula.child
-    if child in found.fixed or _within_a_formula(found, formula):
+    if _within_a_formula(found, formula):
         return
-    if found.link(formula.members, child):
+    free = (
+        f
+        for f in _forms(formula, rows)
+        if f.child not in found.fixed and f.child not in found.anchors
+    )
+    if form := next((f for f in free if found.link(f.members, f.child)), None):
+        formula, child = form, form.child
         found.facts.append(formula)
         step = step_of(rows, child)
         if rows.arity(child) or not step or (formula.share == 1 and formula.gaps[1] < step):

@@ -45,14 +45,15 @@ def find_formulas(rows: Rows) -> Iterator[Formula]:
         checkpoint()
         search = _Search(rows, child)
         search.run(terms, x, product=False)
-        if is_date(rows, child):
-            for j in numeric:
-                if j != child and is_date(rows, j):
-                    search.judge(Formula(child, (Operand(j, "date"),), (1.0,), 0, False, (0, 0)))
-        elif search.share < 1:
+        for j in numeric if is_date(rows, child) else ():
+            if j != child and is_date(rows, j):
+                search.judge(Formula(child, (Operand(j, "date"),), (1.0,), 0, False, (0, 0)))
+        found = [search.result(terms)]
+        if not is_date(rows, child):
+            search.forget()
             search.run(factors, logs, product=True)
-        if found := search.result(terms):
-            yield found
+            found.append(search.result(terms))
+        yield from filter(None, found)
 
 
 class _Search:
@@ -71,6 +72,9 @@ class _Search:
         single = np.abs(values).max() < 1e38 and (values.astype(np.float32) == values).all()
         blur = (4e-7 if single and not self.step else 1e-14) * float(np.abs(values).max())
         self.tolerance = max(self.step * (0.5 + 1e-6), blur, 1e-10 * self.spread)
+        self.forget()
+
+    def forget(self) -> None:
         self.best: Formula | None = None
         self.piled: tuple[float, Formula | None] = 0.0, None
         self.share = 0.0
@@ -181,6 +185,10 @@ class _Search:
         if formula.share < 1 - MOST_EXCEPTIONS or (free > 1 and not fine):
             return None
         if free and self.spread < _FINE / 8 * tolerance:
+            return None
+        # Rounding spreads the gaps evenly. Narrower ones mean that a term is the child plus noise.
+        kept = gaps[np.abs(gaps) <= tolerance]
+        if free and self.step and len(kept) and 1e-3 < kept.std() / self.step < 0.22:
             return None
         sure = (fine and exceptions <= 0.05 * chances) or established(chances, exceptions)
         return formula if sure else None

@@ -16,13 +16,13 @@ def even_points(dimensions: int, count: int) -> FloatArray:
     """(dimensions, count) Sobol points, under a linear scramble and a shift (Matousek 1998).
 
     `count` is a power of two. A saved model's scores rest on these very points, so they are
-    scrambled here, by a stream that NumPy has frozen, and not by SciPy.
+    scrambled here, and not by SciPy, whose way of seeding them is changing.
     """
     from scipy.stats import qmc  # slow to import
 
-    stream, places = np.random.RandomState(0), np.arange(_BITS)
-    shift = stream.randint(2, size=(dimensions, _BITS), dtype=np.uint32) @ 2**places
-    mixing = stream.randint(2, size=(dimensions, _BITS, _BITS), dtype=np.uint32)
+    stream, places = np.random.default_rng(0), np.arange(_BITS)
+    shift = stream.integers(2, size=(dimensions, _BITS), dtype=np.uint32) @ 2**places
+    mixing = stream.integers(2, size=(dimensions, _BITS, _BITS), dtype=np.uint32)
     mixing = np.tril(mixing, -1) + np.eye(_BITS, dtype=np.int64)
     plain = (qmc.Sobol(dimensions, scramble=False).random(count) * 2**_BITS).astype(np.int64)
     points = shift[:, None]

@@ -77,7 +77,11 @@ def unexplained(node: Node, score: Features, pool: Sequence[int], room: int) -> 
         account_for(np.concatenate(known))
     chosen: list[int] = []
     threshold = score.edge_price - math.log(_FALSE_ALARMS / 3)
-    crowded = {j: _between_levels(score.sample, j, residuals) for j in pool if score.sample.arity(j) > 2 * FEATURED_LEVELS}
+    crowded = {
+        j: _between_levels(score.sample, j, residuals)
+        for j in pool
+        if score.sample.arity(j) > 2 * FEATURED_LEVELS
+    }
     while pool and len(chosen) < room:
         checkpoint()
         sizes, surprises = np.array([len(spans[j]) for j in pool]), np.empty(len(pool))
@@ -90,7 +94,9 @@ def unexplained(node: Node, score: Features, pool: Sequence[int], room: int) -> 
         chosen.append(pool.pop(int(surprises.argmax())))
         account_for(spans[chosen[-1]])
     # Most levels of such a column have no feature. Of several, the others may only repeat the best.
-    if (best := max(crowded, key=crowded.__getitem__, default=None)) in pool and crowded[best] > 2 * threshold:
+    if (best := max(crowded, key=crowded.__getitem__, default=None)) in pool and crowded[
+        best
+    ] > 2 * threshold:
         chosen.append(best)
     return chosen[:room]
 
@@ -99,5 +105,8 @@ def _between_levels(sample: Sample, j: int, residuals: FloatArray) -> float:
     """-log p of an analysis of variance of the first residual."""
     codes = sample.codes(j)
     counts, sums = np.bincount(codes), np.bincount(codes, residuals[:, 0])
-    explained, freedom = float((sums**2 / np.maximum(counts, 1)).sum()), np.count_nonzero(counts) - 1
+    explained, freedom = (
+        float((sums**2 / np.maximum(counts, 1)).sum()),
+        np.count_nonzero(counts) - 1,
+    )
     return -math.log(chance) if (chance := chdtrc(freedom, explained)) > 1e-300 else explained / 2

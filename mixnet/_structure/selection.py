@@ -112,10 +112,14 @@ class _Choice:
             return Chosen(*[self._fitted(simple)] * 2)
         plain = self.trial(simple)
         more = self._unexplained(plain)
-        if not self.arity and (crowded := [j for j in more if self.task.sample.arity(j) > _MANY_LEVELS]):
+        if not self.arity and (
+            crowded := [j for j in more if self.task.sample.arity(j) > _MANY_LEVELS]
+        ):
             # A line gives each of many levels an offset, shrunk as far as the rows call for.
             offsets = self.trial(replace(simple, parents=self._joined(simple.parents, crowded)))
-            simple, plain = (offsets.design, offsets) if offsets.beats(plain, _CLEARLY) else (simple, plain)
+            simple, plain = (
+                (offsets.design, offsets) if offsets.beats(plain, _CLEARLY) else (simple, plain)
+            )
         parents = self._joined(self._joined(sparse.parents, self.plan.hints), more)
         best = self._regression(parents, plain, draft) or plain
         table = (
@@ -129,7 +133,8 @@ class _Choice:
         best = table if table and table.beats(best, 0, P["tm"] / 4) else best
         # A richer form is cheap. It is a further edge that must be clearly right.
         known = {*simple.parents, *self.plan.hints}
-        if not best.beats(plain, P["same"] if known.issuperset(best.design.parents) else _CLEARLY):
+        errors = P["same"] if known.issuperset(best.design.parents) else _CLEARLY
+        if not best.beats(plain, errors, 2 / len(self.task.sample)):
             return Chosen(self._fitted(simple), plain.nodes[0])
         pilot = best.nodes[0]
         if draft:
@@ -141,7 +146,9 @@ class _Choice:
             )
             return Chosen(self._fitted(design, pilot), pilot)
         # A large table has seen nearly every row already.
-        kept = design == best.design and design.large and len(self.task.folds) == 1
+        kept = (
+            design == best.design and design.large and len(self.task.sample) > 20 * len(best.scores)
+        )
         return Chosen(pilot if kept else self._fitted(design), pilot)
 
     def _fitted(self, design: Design, start: Node | None = None) -> Node:
@@ -246,7 +253,7 @@ class _Choice:
         promise = P["tm"] / 2 + 2.5 * math.log(max(growth, 1)) * best.nodes[
             0
         ].n_parameters / PILOT_TABLE_ROWS / 2 ** (len(continuous) - 2)
-        if growth > 1 and best.beats(rival, 0, -promise) and (parents or best.beats(rival, 0)):
+        if growth > 1 and parents and not best.beats(rival, 1) and best.beats(rival, 0, -promise):
             return self.trial(replace(best.design, large=True))
         return best
 

@@ -40,7 +40,7 @@ _TRIAL_ROWS = P["rows"]
 _HELD_OUT = 2_000  # rows at most; of fewer, further fifths are held out in turn
 _TABLE_ROWS = 200_000
 PILOT_TABLE_ROWS = P["trows"]
-_BROAD_SHARE = 0.002  # of a table's shared mixture; a node's safety net does the rest
+_BROAD_SHARE = 1e-6  # of a table's shared mixture; a node's safety net does the rest
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +132,7 @@ def make_folds(sample: Sample) -> list[Fold]:
     n, share, sample = len(sample), held_out_share(len(sample)), sample.thinned(_TABLE_ROWS)
     assert sample.lots is not None
     places = sample.lots // share
-    count = 5 if n <= 400 else min(P["folds"], math.ceil(0.7 * _HELD_OUT / (share * len(sample))))
+    count = 5 if n <= 400 else min(P["folds"], math.ceil(0.5 * _HELD_OUT / (share * len(sample))))
     folds = []
     for others, held in (
         (np.flatnonzero(places != f), np.flatnonzero(places == f)) for f in range(count)

@@ -113,15 +113,21 @@ class PlainScores:
         return self.counted(child, ()) + (members.T * gains).sum() - cost
 
     def projected(self, child, parents):
-        x, y = np.vstack([self.basis[j] for j in parents]), self.basis[child]
+        """The better of a curved and a straight projection, for each choice of their signs."""
+        straight = [b if self.sample.arity(j) else b[:1] for j, b in enumerate(self.basis)]
+        each = (self.projections(child, parents, basis) for basis in (self.basis, straight))
+        return [max(pair) for pair in itertools.product(*each)]
+
+    def projections(self, child, parents, basis):
+        x, y = np.vstack([basis[j] for j in parents]), self.basis[child]
         cross = self.moments(x, y)
         slopes = np.linalg.solve(self.moments(x, x) + 1e-3 * np.eye(len(x)), cross)
         values, axes = np.linalg.eigh(cross.T @ slopes)
         slopes = (slopes @ axes[:, ::-1][:, :2] / np.sqrt(values[::-1][:2])).T
-        ends, steps = np.cumsum([len(self.basis[j]) for j in parents]), 0
+        ends, steps = np.cumsum([len(basis[j]) for j in parents]), 0
         for j, own in zip(parents, np.split(slopes, ends[:-1], 1), strict=True):
             codes = self.codes[j][FINEST]
-            sums = [np.bincount(codes, self.weights * term)[codes] for term in own @ self.basis[j]]
+            sums = [np.bincount(codes, self.weights * term)[codes] for term in own @ basis[j]]
             steps += np.rint(256 * np.array(sums) / np.bincount(codes, self.weights)[codes])
         coarse = bin_counts(self.n)[COARSE]
         sizes = np.array([[3 * coarse], [coarse // 2 + 1]])
@@ -130,7 +136,7 @@ class PlainScores:
             max(
                 max(self.evidence(child, COARSE, bins[:k]), self.discriminant(child, bins[:k]))
                 - self.price / 2 * len(x) * k
-                for k in (1, 2)
+                for k in (1, 2)[: len(x)]
             )
             for signs in itertools.product([[1], [-1]], repeat=2)
             for bins in [np.clip(steps * signs + 512, 0, 1023) * sizes // 1024]
