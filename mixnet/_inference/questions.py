@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
+from mixnet._facts.formulas import Formula
 from mixnet._inference.particles import Particles, sample_particles
 from mixnet._inference.row_random import RowRandom
 from mixnet._inference.sampling import keeping_facts
@@ -84,7 +85,7 @@ class Answer:
             cells, effective = members & self.unknowns.latent[:, 0], float(sizes[members].min())
             values, weights = particles.values[:, 0], softmax(particles.log_weights[number, 0])
             for patient, enough in ((False, _DEGENERATE), (True, ENOUGH)):
-                if effective >= enough:
+                if effective >= enough or self._exactly_tied(cells):
                     break
                 row, restrictions = self.question.row, self.question.restrictions
                 drawn, evidence, mixed = temper(
@@ -97,6 +98,12 @@ class Answer:
                     terms[members] = evidence / members.sum()
             groups.append(Group(cells, values, weights, effective))
         return groups, terms
+
+    def _exactly_tied(self, cells: BoolArray) -> bool:
+        """Whether a formula holds these cells to a surface, along which chains cannot move."""
+        ties = (tie for j in np.flatnonzero(cells).tolist() for tie in self.network.ties.get(j, ()))
+        known = ~np.isnan(self.question.row) | cells
+        return any(isinstance(f, Formula) and f.listed and known[later] for later, f in ties)
 
     @property
     def groups(self) -> list[Group]:
