@@ -4,27 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from datetime import UTC
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
-from mixnet._columns.cells import Cells, boxed, from_array
+from mixnet._columns.cells import boxed, from_array
 from mixnet._columns.column import Continuous, Rows
 from mixnet._columns.fields import Levels, Numbers, SetAside
 from mixnet._columns.frames import Frame, build_frame, read_frame
-from mixnet._columns.zones import find_zone
 from mixnet._estimators import options
 from mixnet._estimators.base import Bounds, Pairs
+from mixnet._estimators.fills import with_fills
+from mixnet._estimators.graph_options import graph_rules
 from mixnet._estimators.task import DRAWS, Task, typical
 from mixnet._facts.formulas import Formula
 from mixnet._facts.lookups import Lookup
 from mixnet._inference.holes import without_unseen
 from mixnet._inference.row_random import RowRandom
+from mixnet._learning.imputations import imputations
 from mixnet._network.network import Network
 from mixnet._nodes.piled import confined
+from mixnet._parallel import Threads, serial_blas
 from mixnet._types import BoolArray, FloatArray
 
 
@@ -90,27 +92,43 @@ class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: igno
     def sample(
         self, X: Any, n_imputations: int = 5, *, random_state: options.RandomState = None
     ) -> list[Any]:
-        """Copies of X with the holes of each row drawn together, for multiple imputation."""
+        """Copies of X with its holes drawn at random, for multiple imputation.
+
+        Each copy comes from its own draw of the model's parameters, so the copies differ by as
+        much as the rows leave unknown. Analyse each one, and pool the results by Rubin's rules.
+
+        Parameters
+        ----------
+        X : table
+            Usually the one that was fitted, whose rows then say how sure the parameters are.
+            Fewer rows are filled by parameters that vary round the fitted ones.
+        n_imputations : int
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        list of tables
+            Each is like X, with its observed cells unchanged.
+        """
         frame, values = self._encode(X)
         count = options.whole_number("n_imputations", n_imputations, 1)
-        random = RowRandom.fresh(len(frame), options.generator(random_state))
-        rows, copies = np.flatnonzero(np.isnan(values).any(0)), np.repeat(values[None], count, 0)
-
-        def draw(part: slice) -> FloatArray:
-            # Draws are stratified; a few out of many are as good as independent.
-            drawn = self._draws(values[:, rows[part]], max(DRAWS, 4 * count), random.take(part))
-            return drawn[..., :count].transpose(1, 0, 2)
-
-        if len(rows):
-            copies[:, :, rows] = self._by_chunk(draw, len(rows), max(DRAWS, 4 * count)).T
-        return [self._filled(frame, copy) for copy in copies]
+        rng, model = options.generator(random_state), self.network_
+        graph = {
+            name: getattr(model, name)
+            for name in ("edges", "required_edges", "forbidden_edges", "tiers")
+        }
+        rules = graph_rules(model._schema, model.max_parents, model._default_max_parents, **graph)
+        members = rng.permutation(len(model._networks)).tolist()
+        with serial_blas, Threads(options.jobs(self.n_jobs)) as threads:
+            chains = [imputations(model._networks[i], values, rules, rng, threads) for i in members]
+            return [self._filled(frame, next(chains[i % len(chains)])) for i in range(count)]
 
     def _filled(self, frame: Frame, values: FloatArray) -> Any:
         rows, filled = iter(values), {}
         for field, cells in zip(self._inputs.fields, self._inputs.align(frame), strict=True):
             if not isinstance(field, SetAside):
                 fills = next(rows)[cells.missing]
-                cells = _with_fills(cells, field, fills) if len(fills) else cells
+                cells = with_fills(cells, field, fills) if len(fills) else cells
             elif field.kind == "empty" and self.fill_empty is not None and cells.missing.any():
                 filler = np.where(cells.missing, boxed([self.fill_empty]), cells.objects())
                 numbers = (
@@ -154,26 +172,3 @@ def _settle(network: Network, values: FloatArray, holes: BoolArray) -> None:
                 drawn = confined(node.law(rows.some(index))).draw(np.full(len(index), 0.5))
                 values[node.child, index] = drawn
                 rows.assign(node.child, index, drawn)
-
-
-def _with_fills(cells: Cells, field: Levels | Numbers, fills: FloatArray) -> Cells:
-    found, none = field.decode(fills), np.zeros(len(cells.missing), bool)
-    if cells.originals is not None:
-        objects, new = cells.originals.copy(), found.objects()
-        if found.storage.zone:
-            zone = find_zone(found.storage.zone)
-            new = boxed(time.replace(tzinfo=UTC).astimezone(zone) for time in new)
-        objects[cells.missing] = new
-        return from_array(cells.label, objects, cells.storage.native)
-    kind, given = np.dtype(field.storage.dtype).kind, cells.values.dtype.kind
-    if cells.levels is None and kind in "fiumM" and (given in "mM") == (kind in "mM"):
-        values = cells.values.copy()
-        new = found.values if found.levels is None else found.dense()
-        values[cells.missing] = np.rint(new) if given in "iu" and new.dtype.kind == "f" else new
-        return replace(cells, values=values, missing=none)
-    if cells.missing.all() and cells.storage.categories is None:  # it says nothing of its dtype
-        return replace(found, label=cells.label)
-    cells, found = cells.factorised(), found.factorised()
-    codes, levels = cells.values.astype(np.int64), cells.levels or []
-    codes[cells.missing] = len(levels) + found.values
-    return Cells(cells.label, cells.storage, codes, none, [*levels, *(found.levels or [])])
