@@ -5,6 +5,7 @@ A chain draws each node's shift given the filled rows, and then the holes given 
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -22,12 +23,11 @@ from mixnet._network.network import Network
 from mixnet._nodes.held import HeldLevels, Number, anchor_values
 from mixnet._nodes.laws import Node
 from mixnet._nodes.piled import Axis
-from mixnet._nodes.regression import Regression
 from mixnet._parallel import Threads
 from mixnet._structure.rules import Rules
 from mixnet._types import BoolArray, FloatArray
 
-_PARTICLES = 64, 512
+_PARTICLES = 64, 256
 _LEAST_ROWS = 10  # in which a column is observed, for them to teach anything
 _ROWS_A_TERM = 5
 _MOST_TERMS = 40
@@ -51,30 +51,26 @@ def imputations(
     """Filled copies of the rows, without end."""
     known = without_unseen(network, values)[0]
     holes = np.isnan(known)
-    incomplete, filled = np.flatnonzero(np.isnan(values).any(0)), known.copy()
-    while not len(incomplete):
+    incomplete, filled = np.flatnonzero(holes.any(0)), known.copy()
+    while not np.isnan(values).any():
         yield values
 
-    def refill(nodes: tuple[Node, ...], rows: np.ndarray) -> None:
-        model = replace(network, nodes=nodes)
-        filled[:, rows] = complete_rows(
-            model, known[:, rows], network.facts, _PARTICLES, rng, threads
-        )[0]
+    def refill(nodes: tuple[Node, ...]) -> None:
+        model, rows = replace(network, nodes=nodes), known[:, incomplete]
+        drawn, _ = complete_rows(model, rows, network.facts, _PARTICLES, rng, threads)
+        filled[:, incomplete] = drawn
 
-    incomplete = np.flatnonzero(holes.any(0))
-    refill(network.nodes, incomplete)
+    refill(network.nodes)
     synthetic = ancestral(network, _STAND_INS, rng)
     stand_ins = Rows(network.columns, synthetic[: len(values)])
     present = ~np.isnan(network.recorded(synthetic)) if network.holes else ~holes
     plans = _plans(network, Rows(network.columns, filled), holes, present.mean(1), rules, rng)
     informed = _informed(network, plans, holes)
     steps = _steps(network, plans, holes, informed)
-    for _ in range(steps):  # the chain also starts from a fit that may be biased
-        refill(_drawn(network, plans, filled, informed, stand_ins, rng), incomplete)
-    while True:
-        for _ in range(steps):
-            refill(_drawn(network, plans, filled, informed, stand_ins, rng), incomplete)
-        yield filled.copy()
+    for step in itertools.count(1):
+        refill(_drawn(network, plans, filled, informed, stand_ins, rng))
+        if step > steps and step % steps == 0:  # the first stretch forgets the starting fit
+            yield filled.copy()
 
 
 def _drawn(
@@ -156,16 +152,11 @@ def _plans(
         sizes = np.cumsum([filled.arity(p) or 1 for p in own + extra])
         most = min(_MOST_TERMS, (observed if taught else trained)[j] / _ROWS_A_TERM)
         linear = tuple((own + extra)[: int((sizes <= most).sum())])
-        bent = [] if _is_linear(node) else [p for p in linear[: len(own)] if not filled.arity(p)]
+        bent = [p for p in linear if not filled.arity(p)]
         if holes[[j, *node.parents, *linear]].any():
             weight = None if taught else float(trained[j]) / _STAND_INS
             plans[j] = _Plan(Terms(linear, tuple(bent[: int(most) - len(linear)])), weight)
     return plans
-
-
-def _is_linear(node: Node) -> bool:
-    amount = node.amount if isinstance(node, Number) else node
-    return isinstance(amount, Regression) and not amount.shape.hidden
 
 
 def _ranked(node: Node, rows: Rows, columns: list[int], rng: np.random.Generator) -> list[int]:

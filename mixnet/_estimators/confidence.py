@@ -1,0 +1,62 @@
+"""How often each edge comes back when the graph is learned from half of the rows."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mixnet._columns.cells import boxed, from_array
+from mixnet._columns.frames import Frame, build_frame
+
+Pair = tuple[Hashable, Hashable]
+
+_LEAST_ROWS = 10
+
+
+def _edges(model: Any) -> list[Pair]:
+    names = [field.label for field in model._schema.modelled]
+    return [(names[a], names[b]) for network in model._networks for a, b in network.edges]
+
+
+def resampled_edges(
+    model: Any, frame: Frame, count: int, rng: np.random.Generator
+) -> Iterator[list[Pair]]:
+    """Halves vary as much as bootstrap samples do, whose repeated rows would pass for relations."""
+    if len(frame) < _LEAST_ROWS:
+        raise ValueError(f"the table has {len(frame)} rows, but resampling needs {_LEAST_ROWS}.")
+    model._schema.encode(frame, type(model).__name__)
+    pairs = zip(model._schema.align(frame), model._schema.labels, strict=True)
+    columns = [replace(cells, label=label) for cells, label in pairs]
+    chosen = model.get_params() | {"verbose": False, "discrete": [], "continuous": [], "ignore": []}
+    for label, kind in model.kinds_.items():  # half of the rows must not change a column's kind
+        chosen[{"constant": "discrete"}.get(kind, kind if kind in chosen else "ignore")].append(label)
+    if "n_networks" in chosen:
+        chosen["n_networks"] = 1
+    for stream in map(np.random.default_rng, rng.integers(2**63, size=count)):
+        rows = np.sort(stream.permutation(len(frame))[: len(frame) // 2])
+        half = [replace(c, values=c.values[rows], missing=c.missing[rows]) for c in columns]
+        refit = type(model)(**chosen | {"random_state": stream})
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the model's own fit has given them
+            refit._fit(Frame(frame.library, half), None)
+        yield _edges(refit)
+
+
+def confidence_table(model: Any, graphs: list[list[Pair]], like: Frame) -> Any:
+    own, found = Counter(_edges(model)), Counter(edge for graph in graphs for edge in graph)
+    rows: dict[frozenset[Hashable], tuple[Hashable, Hashable, float, float]] = {}
+    for a, b in sorted(own | found, key=lambda edge: (-own[edge], -found[edge])):
+        joined = found[a, b] + found[b, a]
+        direction = found[a, b] / joined if joined else np.nan
+        rows.setdefault(frozenset((a, b)), (a, b, joined / len(graphs), direction))
+    ranked = sorted(rows.values(), key=lambda row: -row[2])
+    columns = [
+        from_array(name, (boxed if i < 2 else np.array)([row[i] for row in ranked]))
+        for i, name in enumerate(("parent", "child", "confidence", "direction"))
+    ]
+    return build_frame(Frame(like.library, columns))
