@@ -65,6 +65,24 @@ def parse_bounds(texts: Sequence[str], table: pd.DataFrame) -> dict[Hashable, tu
     return bounds
 
 
+def parse_tiers(texts: Sequence[str], labels: Sequence[Hashable]) -> list[list[Hashable]]:
+    """Each text lists labels between commas. A label may itself hold one, so the longest wins."""
+    written, tiers = {str(label): label for label in labels}, []
+    for text in texts:
+        parts, tier = text.split(","), []
+        while parts:
+            heads = (",".join(parts[:count]) for count in range(len(parts), 0, -1))
+            name = next((head for head in heads if {head, head.strip()} & written.keys()), None)
+            if name is None:
+                raise ValueError(
+                    f"--tier names column {parts[0]!r}, but the columns are {some(labels)}."
+                )
+            tier.append(written[name if name in written else name.strip()])
+            parts = parts[name.count(",") + 1 :]
+        tiers.append(tier)
+    return tiers
+
+
 def _demand(field: Levels | Numbers, text: str) -> Any:
     if isinstance(field, Levels) and text in map(str, field.levels):
         return _value(field, text)

@@ -46,7 +46,7 @@ class Writer(click.Command):
                 raise ValueError(f"cannot write {output}: there is no folder {target.parent}.")
         written = _identity(output, 1)
         for name in _INPUTS:
-            if written and name in ctx.params and written == _identity(ctx.params[name], 0):
+            if written and ctx.params.get(name) and written == _identity(ctx.params[name], 0):
                 raise ValueError(f"the output is the same file as the {name}. Choose another.")
         return super().invoke(ctx)
 

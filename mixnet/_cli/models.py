@@ -10,7 +10,7 @@ import click
 import pandas as pd
 
 from mixnet import plot
-from mixnet._cli.conditions import parse_bounds
+from mixnet._cli.conditions import parse_bounds, parse_tiers
 from mixnet._cli.figures import figure_of, headless
 from mixnet._cli.files import (
     Writer,
@@ -26,6 +26,7 @@ from mixnet._cli.reading import Reader, reads_data
 from mixnet._estimators.base import TableModel
 from mixnet._estimators.ensemble import MixNetEnsemble
 from mixnet._estimators.mix_net import MixNet
+from mixnet.plot._canvas import require_matplotlib
 
 _PICTURES = "png", "svg", "pdf"
 _FORMATS = "text", "csv", "dot", *_PICTURES
@@ -48,6 +49,13 @@ _COLUMN: dict[str, Any] = {"multiple": True, "metavar": "COLUMN"}
 )
 @click.option("--require", "required_edges", **_EDGE, help="An edge to have. Repeatable.")
 @click.option("--forbid", "forbidden_edges", **_EDGE, help="An edge not to have. Repeatable.")
+@click.option(
+    "--tier",
+    "tiers",
+    multiple=True,
+    metavar="COLUMN,...",
+    help="No edge goes from a later --tier to an earlier one. Repeatable.",
+)
 @click.option("--time-budget", default=30.0, metavar="SECONDS", help="The most for one mixture.")
 @click.option("--seed", "random_state", type=click.IntRange(0), default=0, help="By default 0.")
 @click.option("--jobs", "n_jobs", default=-1, help="Threads; by default, one a core.")
@@ -58,6 +66,7 @@ def fit(read: Reader, output: str, networks: int, **options: Any) -> None:
         raise ValueError("a model is saved in a file. Name one with -o.")
     table = read()
     options["bounds"] = parse_bounds(options["bounds"], table) or None
+    options["tiers"] = parse_tiers(options["tiers"], list(table.columns)) or None
     model = MixNet(**options) if networks == 1 else MixNetEnsemble(n_networks=networks, **options)
     model.fit(table).save(output)
     edges = " + ".join(str(len(network.edges_)) for network in members(model))
@@ -84,12 +93,39 @@ def show(model: str, output: str, form: str | None, network: int, max_edges: int
         write_rows(table.sort_values("strength", ascending=False), output)
     elif form in _PICTURES:
         refuse_terminal(output, "a picture")
-        content = io.BytesIO()
-        with headless(svg=form == "svg"):
-            figure_of(plot.graph(net, max_edges=max_edges)).savefig(content, format=form, dpi=144)
-        write_bytes(content.getvalue(), output)
+        _write_graph(net, output, form, max_edges=max_edges)
     else:
         write_bytes((net.to_dot() if form == "dot" else families(net)).encode(), output)
+
+
+@click.command(cls=Writer)
+@model_argument
+@output_option("Write a table, or the graph as .png, .svg or .pdf, not CSV to standard output.")
+@click.option("--resamples", type=click.IntRange(1), default=30, help="Refits; by default 30.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="By default 0.")
+@reads_data
+def confidence(model: str, read: Reader, output: str, resamples: int, seed: int) -> None:
+    """Say how often each edge comes back in refits to half of the rows.
+
+    The direction is the share of those refits in which it points the same way.
+    """
+    net, form = load_model(model), Path(output).suffix.lower().removeprefix(".")
+    if form in _PICTURES:
+        require_matplotlib()
+    table = read(model=net)
+    say(f"fitting {resamples} networks, each to {len(table) // 2:,} rows")
+    found = net.edge_confidence(table, resamples, random_state=seed)
+    if form in _PICTURES:
+        _write_graph(members(net)[0], output, form, confidence=found)
+    else:
+        write_rows(found, output)
+
+
+def _write_graph(net: MixNet, output: str, form: str, **options: Any) -> None:
+    content = io.BytesIO()
+    with headless(svg=form == "svg"):
+        figure_of(plot.graph(net, **options)).savefig(content, format=form, dpi=144)
+    write_bytes(content.getvalue(), output)
 
 
 def _format_of(output: str) -> str:

@@ -18,11 +18,13 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 # Each command's module, and the first line of its docstring, which --help lists.
 _COMMANDS = {
     "compress": ("archives", "Compress a table with a network learned from it."),
+    "confidence": ("models", "Say how often each edge comes back in refits to half of the rows."),
     "decompress": ("archives", "Give back the table in an archive."),
     "demo": ("demo", "Learn a network of penguins, and show what it can do."),
     "fit": ("models", "Learn a model from a table."),
     "impute": ("rows", "Fill a table's missing cells."),
     "outliers": ("rows", "List the oddest rows, and what is odd in each."),
+    "probability": ("questions", "Give the probability that a row meets some conditions."),
     "query": ("questions", "Give the distribution of one column."),
     "report": ("report", "Write an HTML page of pictures of a model and a table."),
     "sample": ("questions", "Draw synthetic rows."),

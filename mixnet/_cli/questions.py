@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from typing import Any
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any, cast
 
 import click
 import pandas as pd
@@ -12,14 +15,14 @@ from mixnet._cli.conditions import find_label, parse_conditions
 from mixnet._cli.files import Writer, load_model, model_argument, table_output, write_rows
 from mixnet._cli.messages import say
 from mixnet._estimators.base import TableModel
-
-_PERCENTS = 5, 25, 50, 75, 95
+from mixnet._estimators.tables import PERCENTS
+from mixnet._reading.read import read_table
 
 _given = click.option(
     "--given",
     multiple=True,
     metavar="COLUMN=VALUE",
-    help="Evidence: a value, levels A,B, a range LOW..HIGH with an end optional, or MISSING. Repeatable.",
+    help="Evidence: a value, levels A,B, a range LOW..HIGH (an end may be open) or MISSING.",
 )
 _do = click.option(
     "--do",
@@ -27,6 +30,7 @@ _do = click.option(
     metavar="COLUMN=VALUE",
     help="An intervention: cut the column from its parents, and set it. Repeatable.",
 )
+_seed = click.option("--seed", type=click.IntRange(0), default=0, help="By default 0.")
 
 
 def _conditions(net: TableModel, given: tuple[str, ...], do: tuple[str, ...]) -> dict[str, Any]:
@@ -39,7 +43,15 @@ def _conditions(net: TableModel, given: tuple[str, ...], do: tuple[str, ...]) ->
 @click.command(cls=Writer)
 @model_argument
 @table_output
-@click.option("-n", "count", type=click.IntRange(0), default=10, help="Rows; by default 10.")
+@click.option("-n", "count", type=click.IntRange(0), help="Rows; by default 10.")
+@click.option(
+    "--given-rows",
+    "data",
+    type=click.Path(exists=True, dir_okay=False, allow_dash=True),
+    default=None,
+    metavar="DATA",
+    help="Draw one row for each row of this table, and keep its known cells.",
+)
 @_given
 @_do
 @click.option(
@@ -49,7 +61,8 @@ def _conditions(net: TableModel, given: tuple[str, ...], do: tuple[str, ...]) ->
 def sample(
     model: str,
     output: str,
-    count: int,
+    count: int | None,
+    data: str | None,
     given: tuple[str, ...],
     do: tuple[str, ...],
     holes: bool | None,
@@ -57,20 +70,36 @@ def sample(
 ) -> None:
     """Draw synthetic rows."""
     net = load_model(model)
-    write_rows(
-        net.sample(count, **_conditions(net, given, do), holes=holes, random_state=seed), output
-    )
+    conditions = _conditions(net, given, do)
+    if data is not None:
+        if given or count is not None:
+            raise ValueError("--given-rows sets the rows and their evidence. Drop -n and --given.")
+        conditions["given"], count = read_table(data, model=net), 1
+    count = 10 if count is None else count
+    write_rows(net.sample(count, **conditions, holes=holes, random_state=seed), output)
 
 
 @click.command(cls=Writer)
 @model_argument
 @click.argument("column")
 @table_output
+@click.option(
+    "--by",
+    multiple=True,
+    metavar="COLUMN",
+    help="A row for each of its levels or bins. Repeatable.",
+)
 @_given
 @_do
-@click.option("--seed", type=click.IntRange(0), default=0, help="By default 0.")
+@_seed
 def query(
-    model: str, column: str, output: str, given: tuple[str, ...], do: tuple[str, ...], seed: int
+    model: str,
+    column: str,
+    output: str,
+    by: tuple[str, ...],
+    given: tuple[str, ...],
+    do: tuple[str, ...],
+    seed: int,
 ) -> None:
     """Give the distribution of one column.
 
@@ -78,13 +107,45 @@ def query(
     """
     net = load_model(model)
     label = find_label(column, net._schema.labels)
+    if by:
+        labels = [find_label(name, net._schema.labels) for name in by]
+        conditions = _conditions(net, given, do)
+        write_rows(pandas_table(net, label, labels, **conditions, random_state=seed), output)
+        return
     answer = net.query(label, **_conditions(net, given, do), random_state=seed)
     if net.kinds_[label] == "continuous":
         summary = {"mean": answer.mean, "std": answer.std}
-        summary |= {f"{percent}%": answer.quantile(percent / 100) for percent in _PERCENTS}
+        summary |= {f"{percent}%": answer.quantile(percent / 100) for percent in PERCENTS}
         table = pd.DataFrame([summary])
     else:
         table = pd.DataFrame(answer.probabilities.items(), columns=["level", "probability"])
     write_rows(table, output)
     if math.isfinite(answer.effective_samples):
         say(f"estimated from {answer.effective_samples:,.0f} effective samples")
+
+
+def pandas_table(
+    net: TableModel, column: Hashable, by: Sequence[Hashable], **options: Any
+) -> pd.DataFrame:
+    """With its labels, even if the model was fitted to an array."""
+    net = copy.copy(net)
+    net._schema = replace(net._schema, library="pandas")
+    return cast("pd.DataFrame", net.table(column, by=by, **options))
+
+
+@click.command()
+@model_argument
+@click.argument("event", nargs=-1, required=True, metavar="COLUMN=VALUE...")
+@_given
+@_do
+@_seed
+def probability(
+    model: str, event: tuple[str, ...], given: tuple[str, ...], do: tuple[str, ...], seed: int
+) -> None:
+    """Give the probability that a row meets some conditions.
+
+    Each is written as for --given.
+    """
+    net = load_model(model)
+    wanted = parse_conditions("the event", event, net._schema)
+    click.echo(f"{net.probability(wanted, **_conditions(net, given, do), random_state=seed):.6g}")

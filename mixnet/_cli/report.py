@@ -7,13 +7,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
 import pandas as pd
 
 from mixnet import plot
+from mixnet._cli.conditions import find_label
 from mixnet._cli.figures import figure_of, headless
 from mixnet._cli.files import (
     Writer,
@@ -25,8 +26,11 @@ from mixnet._cli.files import (
 )
 from mixnet._cli.messages import say
 from mixnet._cli.models import members
+from mixnet._cli.questions import pandas_table
 from mixnet._cli.reading import Reader, reads_data
+from mixnet._cli.report_target import most_telling
 from mixnet._cli.rows import oddest_rows
+from mixnet._columns.fields import Levels
 from mixnet._config import __version__
 from mixnet._estimators.base import TableModel
 from mixnet._estimators.mix_net import MixNet
@@ -34,7 +38,7 @@ from mixnet._text import printable
 from mixnet.plot._canvas import image_tag
 from mixnet.plot._holes import hole_patterns, hole_shares
 from mixnet.plot._subject import ranked_edges, synthetic_rows, worth_drawing
-from mixnet.plot._text import cell_text
+from mixnet.plot._text import cell_text, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,25 +46,30 @@ if TYPE_CHECKING:
 _CONDITIONALS = 4
 _ODD_ROWS = 10
 _EXPLAINED_ROWS = 2
+_RANKED = 10
+_TABLE_LEVELS = 16
 _HOLE_ROWS = 50_000
 
 
 @click.command(cls=Writer)
 @model_argument
 @output_option("Write the page to a file, not to standard output.")
+@click.option("--target", metavar="COLUMN", help="Begin with what this column depends on.")
 @reads_data
-def report(model: str, read: Reader, output: str) -> None:
+def report(model: str, read: Reader, output: str, target: str | None) -> None:
     """Write an HTML page of pictures of a model and a table."""
     refuse_terminal(output, "an HTML page")
     net = load_model(model)
+    schema = net._schema
+    j = None if target is None else schema.position(find_label(target, schema.labels), "--target")
     table = read(model=net)
     with headless(svg=True):
-        page = _page(net, table, Path(model).name)
+        page = _page(net, table, Path(model).name, j)
     write_bytes(page.encode(), output)
     say(f"wrote the report to {'standard output' if output == '-' else output}")
 
 
-def _page(model: TableModel, table: pd.DataFrame, title: str) -> str:
+def _page(model: TableModel, table: pd.DataFrame, title: str, target: int | None) -> str:
     model._encode(table)  # a table that does not fit is refused before any progress is told
     say(f"scoring {len(table):,} rows, and explaining the oddest")
     networks, odd = members(model), oddest_rows(model, table, _ODD_ROWS, 1)
@@ -84,6 +93,7 @@ def _page(model: TableModel, table: pd.DataFrame, title: str) -> str:
         "posterior": "\n".join(_posteriors(model, table, odd)) or "<p>There is none to draw.</p>",
         "version": _escaped(__version__),
     }
+    parts["target"] = "" if target is None else _target(model, table, target)
     say("drawing the graph, and columns given their parents")
     parts |= {
         "graph": _image(plot.graph(networks[0]), "The graph"),
@@ -99,6 +109,47 @@ def _page(model: TableModel, table: pd.DataFrame, title: str) -> str:
     return Template(files(__package__).joinpath("report.html").read_text("utf-8")).substitute(parts)
 
 
+def _target(model: TableModel, table: pd.DataFrame, target: int) -> str:
+    fields = model._schema.modelled
+    label = fields[target].label
+    say(f"finding what {label} depends on")
+    telling, name = most_telling(model, target), _escaped(label)
+    parts = [f"<h2>What {name} depends on</h2>"]
+    if not telling:
+        return f"{parts[0]}\n<p>In this model, no other column says much about it.</p>"
+    ranking = ", ".join(f"{_escaped(fields[j].label)} ({n:.2g})" for j, n in telling[:_RANKED])
+    parts.append(
+        f"<p>The columns that say most about {name}, each taken alone, with that information in "
+        f"nats: {ranking}. The tables are the model's, and show association, not cause.</p>"
+    )
+    for j, _ in telling[:_CONDITIONALS]:
+        by = fields[j].label
+        picture = _image(plot.conditional(model, table, label, parent=by), f"{label}, given {by}")
+        numbers = _breakdown(model, target, j)
+        parts.append(f'<h3>By {_escaped(by)}</h3>\n<div class="pair">{picture}{numbers}</div>')
+    return "\n".join(parts)
+
+
+def _breakdown(model: TableModel, target: int, by: int) -> str:
+    """Nothing, if either column has too many levels for a table that can be read."""
+    field, other = (model._schema.modelled[j] for j in (target, by))
+    if any(isinstance(f, Levels) and len(f.levels) > _TABLE_LEVELS for f in (field, other)):
+        return ""
+    found = pandas_table(model, field.label, [other.label])
+
+    def text(place: int, cell: Any) -> str:
+        if pd.isna(cell):
+            return ""
+        return (
+            percent(cell)
+            if place == 1 or (place and isinstance(field, Levels))
+            else cell_text(cell)
+        )
+
+    rows = [[text(*pair) for pair in enumerate(row)] for row in found.itertuples(index=False)]
+    return _table([str(name) for name in found.columns], rows)
+
+
 def _facts(model: TableModel) -> str:
     if not model.facts_:
         return "<p>The model holds no exact relation between columns.</p>"
@@ -111,9 +162,8 @@ def _facts(model: TableModel) -> str:
 def _undrawn(model: TableModel) -> str:
     drawn = {model._schema.modelled[j].label for j in worth_drawing(model)}
     names = ", ".join(_escaped(label) for label in model.kinds_ if label not in drawn)
-    return f"<p>Ids, names, constants and ignored columns get no picture: {names}.</p>" * bool(
-        names
-    )
+    note = f"<p>Ids, names, constants and ignored columns get no picture: {names}.</p>"
+    return note if names else ""
 
 
 def _synthetic(model: TableModel, table: pd.DataFrame) -> str:

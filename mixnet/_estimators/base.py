@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import logsumexp
 from sklearn.base import BaseEstimator, DensityMixin
-from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from tqdm.auto import tqdm
 
@@ -22,8 +22,10 @@ from mixnet._columns.schema import Schema, some
 from mixnet._estimators import options
 from mixnet._estimators.evidence import ask, check_holes
 from mixnet._estimators.facts import list_facts
+from mixnet._estimators.given_rows import read_given, sample_rows
 from mixnet._estimators.graph_options import graph_rules
 from mixnet._estimators.posterior import Posterior
+from mixnet._estimators.readable import Readable, warn_if_poor
 from mixnet._estimators.training import encode_training
 from mixnet._inference.holes import cell_terms
 from mixnet._inference.marginals import marginal
@@ -52,17 +54,7 @@ def _late_progress_bar(results: Iterator[Any], total: int, stage: str) -> Iterab
     return tqdm(results, desc=stage, total=total, delay=2, leave=False, disable=None)  # type: ignore[no-any-return]
 
 
-def _warn_if_poor(effective: float, enough: float) -> None:
-    if effective < enough:
-        warnings.warn(
-            f"this answer rests on only {effective:.0f} effective samples, so it is rough. The "
-            "evidence is very unlikely under the model; loosen it, or give less of it.",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
-
-
-class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
+class TableModel(Readable, DensityMixin, BaseEstimator):  # type: ignore[misc]
     """An equal mixture of one or more networks over a table."""
 
     _saved_as: str  # its name in a model file
@@ -95,13 +87,6 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = True
         return tags
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_networks")
-
-    def _check_fitted(self) -> None:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"this {type(self).__name__} is not fitted yet. Call fit first.")
 
     def _recipes(self, max_candidates: int | None, time_budget: float) -> list[list[Recipe]]:
         """For each network, the recipes to choose among."""
@@ -239,14 +224,14 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         if not np.isnan(question.row[target]):
             raise ValueError(f"column {column!r} is asked about, but its value is already given.")
         found = marginal([n.with_holes for n in self._networks], question, target, rng)
-        _warn_if_poor(found.effective, ENOUGH)
+        warn_if_poor(found.effective, ENOUGH)
         return Posterior(self._schema.modelled[target], found)
 
     def sample(
         self,
         n_samples: int = 1,
         *,
-        given: Mapping[Any, Any] | None = None,
+        given: Any = None,
         do: Mapping[Any, Any] | None = None,
         holes: bool | None = None,
         random_state: options.RandomState = None,
@@ -254,10 +239,18 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
         """Synthetic rows, in the kind of table that `fit` had. See `query` for the evidence.
 
         With `holes=True`, cells are missing where real rows would have them missing.
+        If `given` is a table, each of its rows yields one row, which keeps its known cells.
         """
         self._check_fitted()
         n, rng = options.whole_number("n_samples", n_samples, 0), options.generator(random_state)
         network = self._networks[0]
+        if given is not None and not isinstance(given, Mapping):
+            frame, jobs = read_given(self._schema, given, n), options.jobs(self.n_jobs)
+            question = ask(self._schema, network, None, do)
+            self._before_sampling(holes)
+            return sample_rows(
+                self._schema, self._networks, frame, question, bool(holes), rng, jobs
+            )
         question = ask(self._schema, network, given, do)
         self._before_sampling(holes)
         if not (given or do) or n == 0:
@@ -266,7 +259,7 @@ class TableModel(DensityMixin, BaseEstimator):  # type: ignore[misc]
             values, effective = sample_given(
                 [m.with_holes for m in self._networks], question, n, rng
             )
-            _warn_if_poor(effective, max(min(n, ENOUGH), n / 10))
+            warn_if_poor(effective, max(min(n, ENOUGH), n / 10))
         if (
             not holes
         ):  # a cell that is given as missing stays so, unless complete rows are asked for

@@ -34,7 +34,9 @@ def resampled_edges(
     columns = [replace(cells, label=label) for cells, label in pairs]
     chosen = model.get_params() | {"verbose": False, "discrete": [], "continuous": [], "ignore": []}
     for label, kind in model.kinds_.items():  # half of the rows must not change a column's kind
-        chosen[{"constant": "discrete"}.get(kind, kind if kind in chosen else "ignore")].append(label)
+        chosen[{"constant": "discrete"}.get(kind, kind if kind in chosen else "ignore")].append(
+            label
+        )
     if "n_networks" in chosen:
         chosen["n_networks"] = 1
     for stream in map(np.random.default_rng, rng.integers(2**63, size=count)):

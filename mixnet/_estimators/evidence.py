@@ -46,6 +46,10 @@ class _Missing(enum.Enum):
 MISSING = _Missing.MISSING
 
 
+class Impossible(ValueError):
+    """A set or a range holds none of its column's values."""
+
+
 def ask(schema: Schema, network: Network, given: Any, do: Any) -> Question:
     """A question for `network.with_holes`. A value that is given or set is one that is present."""
     flags, restrictions, interventions = network.flags, dict[int, Restriction](), set[int]()
@@ -61,7 +65,7 @@ def ask(schema: Schema, network: Network, given: Any, do: Any) -> Question:
             if demand is MISSING and use == "given":
                 row[_flag(network, j, label)] = 1
                 continue
-            if not isinstance(demand, Between) and not _is_several(field, demand):
+            if not isinstance(demand, Between) and not is_several(field, demand):
                 row[j] = np.nan if demand is MISSING else encode_value(field, demand)
                 if use == "do":
                     if np.isnan(row[j]):
@@ -94,7 +98,7 @@ def _flag(network: Network, j: int, label: Hashable) -> int:
     return network.flags[j]
 
 
-def _is_several(field: Levels | Numbers, demand: Any) -> bool:
+def is_several(field: Levels | Numbers, demand: Any) -> bool:
     if isinstance(demand, tuple):
         return not (isinstance(field, Levels) and demand in field.levels)
     return isinstance(demand, Collection) and not isinstance(demand, str | bytes | Mapping)
@@ -183,7 +187,7 @@ def restriction(field: Levels | Numbers, column: Column, demand: Any) -> Restric
             f"column {field.label!r} is continuous: give a value or a Between, not {demand!r}."
         )
     if found is None:
-        raise ValueError(
+        raise Impossible(
             f"the evidence is impossible: column {field.label!r} has no value in {demand!r}."
         )
     return found

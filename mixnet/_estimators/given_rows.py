@@ -36,7 +36,9 @@ def read_given(schema: Schema, given: Any, n_samples: int) -> Frame:
         return replace(frame, columns=[replace(cells, label=label) for cells, label in pairs])
     for label in frame.labels:
         if label not in schema.labels:
-            raise ValueError(f"given has column {label!r}, but the columns are {some(schema.labels)}.")
+            raise ValueError(
+                f"given has column {label!r}, but the columns are {some(schema.labels)}."
+            )
     return frame
 
 

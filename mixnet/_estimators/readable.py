@@ -75,7 +75,10 @@ class Readable:
         """
         self._check_fitted()
         schema, seed = self._schema, int(options.generator(random_state).integers(2**63))
-        target, question = schema.position(column, "table"), ask(schema, self._networks[0], given, do)
+        target, question = (
+            schema.position(column, "table"),
+            ask(schema, self._networks[0], given, do),
+        )
         single = isinstance(by, str | int) or (isinstance(by, tuple) and by in schema.labels)
         split = [schema.position(b, "by") for b in options.labels("by", [by] if single else by)]
         for j in (named := [target, *split]):
@@ -123,7 +126,9 @@ class Readable:
         both = with_event(self._schema, network, question, event)
         if both is None:
             return 0.0
-        (part, some), (whole, more) = (log_evidence(self._networks, q, seed) for q in (both, question))
+        (part, some), (whole, more) = (
+            log_evidence(self._networks, q, seed) for q in (both, question)
+        )
         warn_if_poor(min(some, more), ENOUGH)
         return math.exp(min(part - whole, 0))
 

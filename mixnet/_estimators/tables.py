@@ -112,7 +112,9 @@ def _split(
 
 
 def _quantiles(found: Marginal, shares: FloatArray) -> FloatArray:
-    return np.asarray(np.quantile(found.points, shares, method="inverted_cdf", weights=found.weights))
+    return np.asarray(
+        np.quantile(found.points, shares, method="inverted_cdf", weights=found.weights)
+    )
 
 
 def _cuts(field: Numbers, column: Continuous, found: Marginal) -> FloatArray:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mixnet._columns.frames import read_frame
 from mixnet._estimators.mix_net import MixNet
 from mixnet._estimators.options import whole_number
 from mixnet.plot._canvas import (
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Pair = tuple[Hashable, Hashable]
+
 # Lengths are in points, at the picture's natural size.
 _FONT = 10.0
 _BOX = 22.0  # a node's height
@@ -36,6 +39,8 @@ _PITCH = 56.0  # from one layer to the next
 _HEAD = 7.0  # an arrowhead's length
 _KEY = 410.0, 46.0  # the legend's width and height
 _MOST_UNLINKED = 40
+_SURE = 0.8  # an edge with less confidence is dashed
+_TIED = 0.005  # nats a row, over all of a column's edges
 _STYLES = {  # fill, outline, corner radius
     "continuous": ("#e3eefa", MODEL, _BOX / 2),
     "discrete": ("#fdeedd", DATA, 1.0),
@@ -43,16 +48,20 @@ _STYLES = {  # fill, outline, corner radius
 }
 
 
-def graph(model: MixNet, *, max_edges: int | None = None, ax: Axes | None = None) -> Axes:
+def graph(
+    model: MixNet, *, max_edges: int | None = None, confidence: Any = None, ax: Axes | None = None
+) -> Axes:
     """Draw the graph, with parents above their children and stronger edges thicker.
 
     Only the `max_edges` strongest edges are drawn, and the picture says how many are left out.
-    The default is one and a half a column, but from 16 to 60.
+    The default is one and a half a column, but from 16 to 60, and then the strongest edge of each
+    column that would be left floating. `confidence` is what `edge_confidence` returned: an edge
+    that came back in under 80% of the refits is then dashed, and marked with its share.
     """
     check_drawable(model)
     if not isinstance(model, MixNet):
         raise TypeError("an ensemble has a graph for each network. Pass one of its networks_.")
-    drawing = _Drawing(model, max_edges)
+    drawing = _Drawing(model, max_edges, confidence)
     ax = _whole(new_figure(*drawing.inches)) if ax is None else ax
     drawing.draw(ax)
     return ax
@@ -93,15 +102,54 @@ def _box_width(text: str) -> float:
     return float(text_to_path.get_text_width_height_descent(text, font, False)[0]) + 20
 
 
+def _default_edges(model: MixNet, ranked: list[Pair]) -> list[Pair]:
+    """Parents that stand in for one another are each weak, however strong they are together."""
+    count = min(max(3 * len(model.kinds_) // 2, 16), 60)
+    ties = dict.fromkeys(model.kinds_, 0.0)
+    for edge, strength in model.edge_strengths_.items():
+        ties |= {label: ties[label] + strength for label in edge}
+    tied = {label for label in ties if ties[label] >= _TIED}
+    tied |= {label for fact in model.facts_ for label in fact.columns}
+    edges = ranked[:count]
+    floating = tied - {label for edge in edges for label in edge}
+    for edge in ranked[count:]:
+        if floating.intersection(edge) and len(edges) < count + _MOST_UNLINKED:
+            edges.append(edge)
+            floating -= set(edge)
+    return edges
+
+
+def _confidences(table: Any, edges: list[Pair]) -> list[float]:
+    columns = {cells.label: cells.objects() for cells in read_frame(table).columns}
+    names = ("parent", "child", "confidence") if "parent" in columns else (0, 1, 2)
+    if not columns.keys() >= set(names):
+        raise ValueError("confidence must be the table that the model's edge_confidence returns.")
+    found = {
+        frozenset(pair): share
+        for *pair, share in zip(*map(columns.__getitem__, names), strict=True)
+    }
+    for edge in edges:
+        if frozenset(edge) not in found:
+            raise ValueError(
+                f"confidence has no row for the edge {edge}. Pass the whole table that this "
+                "model's edge_confidence returns."
+            )
+    return [float(found[frozenset(edge)]) for edge in edges]
+
+
 class _Drawing:
     """A graph that is laid out, and so knows how large it is."""
 
-    def __init__(self, model: MixNet, max_edges: int | None) -> None:
+    def __init__(self, model: MixNet, max_edges: int | None, confidence: Any = None) -> None:
         kinds, strengths = model.kinds_, model.edge_strengths_
-        if max_edges is None:
-            max_edges = min(max(3 * len(kinds) // 2, 16), 60)
         ranked = sorted(strengths, key=lambda edge: -strengths[edge])
-        edges = ranked[: whole_number("max_edges", max_edges, 0)][::-1]  # the strongest on top
+        if max_edges is None:
+            edges = _default_edges(model, ranked)
+        else:
+            edges = ranked[: whole_number("max_edges", max_edges, 0)]
+        edges = edges[::-1]  # the strongest on top
+        sure = confidence is None or not edges
+        self.confidences = [1.0] * len(edges) if sure else _confidences(confidence, edges)
         linked = {label for edge in edges for label in edge}
         hidden = [label for label in kinds if label not in linked][_MOST_UNLINKED:]
         number: dict[Hashable, int] = {}
@@ -120,11 +168,13 @@ class _Drawing:
         self.height = _PITCH * max(self.layout.layer) + _BOX + _KEY[1] + 20
         self.inches = self.width / 72, self.height / 72
         self.caption = f"{len(ranked)} edge{'s' * (len(ranked) != 1)}"
-        if left_out := ranked[len(edges) :]:
+        if left_out := [edge for edge in ranked if edge not in edges]:
             self.caption = (
-                f"The strongest {len(edges)} of {self.caption}; {len(left_out)} left out, "
+                f"{len(edges)} of {self.caption}; {len(left_out)} left out, "
                 f"of up to {strengths[left_out[0]]:.2g} nats"
             )
+        if not sure:
+            self.caption += f"; dashed if under {_SURE:.0%} sure"
         if hidden:
             self.caption += f"; {len(hidden)} more columns"
 
@@ -167,8 +217,8 @@ class _Drawing:
         from matplotlib.path import Path
 
         ends = zip(self._ports(0, 1), self._ports(-1, -2), strict=True)
-        for route, strength, (start, stop) in zip(
-            self.layout.routes, self.strengths, ends, strict=True
+        for route, strength, confidence, (start, stop) in zip(
+            self.layout.routes, self.strengths, self.confidences, ends, strict=True
         ):
             xs = [start, *self.layout.x[route[1:-1]], stop]
             y = _PITCH * self.layout.layer[route[0]] + _BOX / 2
@@ -181,7 +231,19 @@ class _Drawing:
                 points += [(a, middle), (b, middle), (b, low)] + [(b, y)] * 3 * (not last)
             codes = np.array([Path.MOVETO] + [Path.CURVE4] * (len(points) - 1))
             thick, shade = _thickness(strength), _shade(strength)
-            ax.add_patch(PathPatch(Path(points, codes), fill=False, ec=shade, lw=thick * zoom))
+            line = PathPatch(Path(points, codes), fill=False, ec=shade, lw=thick * zoom)
+            ax.add_patch(line)
+            if confidence < _SURE:
+                line.set_linestyle("--")
+                middle_x, middle_y = (points[1][0] + points[2][0]) / 2, points[1][1]
+                style: dict[str, Any] = {
+                    "bbox": {"fc": "white", "lw": 0, "pad": 0.5},
+                    "ha": "center",
+                    "va": "center",
+                }
+                ax.text(
+                    middle_x, middle_y, f"{confidence:.0%}", size=7 * zoom, color=FAINT, **style
+                )
             half, base = 2.2 + 0.6 * thick, points[-1][1]
             head = (stop - half, base - 0.5), (stop + half, base - 0.5), (stop, base + _HEAD)
             ax.add_patch(Polygon(head, fc=shade, lw=0))

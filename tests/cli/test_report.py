@@ -40,3 +40,11 @@ def test_the_report_shows_facts_and_holes_but_no_names(run):
     assert len(panels) >= 3
     assert not any("street" in word for words in panels for word in words)
     assert result.err.startswith("mixnet: scoring 2,400 rows")
+
+
+def test_a_target_is_broken_down_by_the_columns_that_say_most(run, net):
+    page = run("report", "model", "data.csv", "--target", "y=2x").out.decode()
+    assert re.findall("<h3>By (.*)</h3>", page) == ["x", "kind"]
+    mean = re.search("<tr><td>c</td><td>.*?</td><td>(.*?)</td>", page)[1]
+    assert abs(float(mean) - 20) < 0.5
+    assert "--target names column 'z'" in run("report", "model", "data.csv", "--target", "z").error

@@ -1,4 +1,5 @@
 import base64
+import copy
 import re
 import sys
 from itertools import combinations, pairwise
@@ -6,6 +7,7 @@ from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn
 from matplotlib.patches import FancyBboxPatch, PathPatch
@@ -95,3 +97,23 @@ def test_without_matplotlib_a_notebook_gets_text_and_a_call_names_the_extra(net,
     assert net._repr_mimebundle_() == {"text/plain": repr(net)}
     with pytest.raises(ImportError, match=re.escape("pip install 'mixnet-bn[plot]'")):
         mixnet.plot.graph(net)
+
+
+def test_an_unsure_edge_is_dashed_and_marked(net):
+    shares = [0.4, 0.9, 1.0]
+    table = pd.DataFrame(net.edges_, columns=["parent", "child"]).assign(confidence=shares)
+    ax = mixnet.plot.graph(net, confidence=table)
+    styles = [patch.get_linestyle() for patch in ax.patches if isinstance(patch, PathPatch)]
+    assert styles.count("--") == 1
+    assert [text.get_text() for text in ax.texts if "%" in text.get_text()] == ["40%"]
+    with pytest.raises(ValueError, match="no row for the edge"):
+        mixnet.plot.graph(net, confidence=table[1:])
+
+
+def test_a_tied_column_keeps_an_edge_beside_many_stronger_ones(net):
+    crowded = copy.copy(net)
+    crowded.kinds_ = dict.fromkeys([*"abcdefg", "tied", "loose"], "continuous")
+    crowded.edge_strengths_ = dict.fromkeys(combinations("abcdefg", 2), 1.0)
+    crowded.edge_strengths_ |= {("a", "tied"): 0.2, ("b", "tied"): 0.1, ("a", "loose"): 0.001}
+    drawn = drawn_edges(mixnet.plot.graph(crowded))
+    assert [edge for edge in drawn if len(edge[1]) > 1] == [("a", "tied")]
