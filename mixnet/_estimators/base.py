@@ -16,6 +16,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from tqdm.auto import tqdm
 
+from mixnet._checking.profiles import with_reference
 from mixnet._columns.fields import Levels
 from mixnet._columns.frames import Frame, read_frame
 from mixnet._columns.schema import Schema, some
@@ -133,7 +134,9 @@ class TableModel(Readable, DensityMixin, BaseEstimator):  # type: ignore[misc]
                 ConvergenceWarning,
                 stacklevel=3,
             )
-        self._adopt(schema, tuple(result.network for result in results))
+        with serial_blas:
+            networks = [with_reference(r.network, r.pilot, r.held_out, sample) for r in results]
+        self._adopt(schema, tuple(networks))
         return self
 
     def _adopt(self, schema: Schema, networks: tuple[Network, ...]) -> None:

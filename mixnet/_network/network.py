@@ -10,6 +10,7 @@ import numpy as np
 from mixnet._columns.column import Column, Discrete, Rows
 from mixnet._facts.fact import Fact
 from mixnet._network.guide import Guide
+from mixnet._network.reference import Reference
 from mixnet._nodes.held import ties
 from mixnet._nodes.laws import Law, Node, log_probs
 from mixnet._nodes.piled import confined
@@ -71,6 +72,7 @@ class Network(Value):
     n_rows: int  # that it was learned from
     facts: tuple[Fact, ...] = ()
     holes: Holes | None = None  # None if they were not modelled
+    reference: Reference | None = None  # None if no rows were held out
 
     @cached_property
     def with_holes(self) -> Network:

@@ -19,6 +19,7 @@ from mixnet._saving.columns import read_warp, write_warp
 from mixnet._saving.container import ArrayReader, ArrayWriter, expect
 from mixnet._saving.facts import read_fact, write_fact
 from mixnet._saving.nodes import read_mixture, read_node, write_mixture, write_node
+from mixnet._saving.references import read_reference, write_reference
 
 
 def write_network(network: Network, put: ArrayWriter) -> dict[str, Any]:
@@ -30,6 +31,7 @@ def write_network(network: Network, put: ArrayWriter) -> dict[str, Any]:
         "strengths": put(network.strengths),
         "guide": write_mixture(network.guide.mixture, put),
         "guide_levels": [put(table) for table in network.guide.levels],
+        "reference": network.reference and write_reference(network.reference, put),
         "holes": holes
         and {
             "columns": list(holes.columns),
@@ -131,7 +133,7 @@ def _read_holes(document: Any, get: ArrayReader, columns: tuple[Column, ...]) ->
 
 
 def read_network(document: Any, get: ArrayReader, columns: tuple[Column, ...]) -> Network:
-    """Version 1 has no facts, and no model of the holes."""
+    """Version 1 has no facts, no model of the holes and no reference."""
     rows = Rows(columns, np.empty((len(columns), 0)))
     expect(len(document["nodes"]) == len(columns), "a network lacks a node for some column")
     facts = tuple(read_fact(fact, get, rows) for fact in document.get("facts", ()))
@@ -150,4 +152,6 @@ def read_network(document: Any, get: ArrayReader, columns: tuple[Column, ...]) -
         "a count is not valid",
     )
     holes = _read_holes(document["holes"], get, columns) if document.get("holes") else None
-    return Network(columns, nodes, strengths, Guide(mixture, levels), n_rows, facts, holes)
+    guide, kept = Guide(mixture, levels), document.get("reference")
+    reference = read_reference(kept, get, columns, len(facts)) if kept else None
+    return Network(columns, nodes, strengths, guide, n_rows, facts, holes, reference)

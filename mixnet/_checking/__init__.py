@@ -1,0 +1,1 @@
+"""Compares new rows with those that a network was learned from."""
