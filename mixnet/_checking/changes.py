@@ -61,7 +61,10 @@ def find_changes(
         places = bins(column, profile.cuts, x[known])
         found += _moves(j, column, np.bincount(places, minlength=len(profile.counts)), profile)
         if node.parents:
-            new, old = count_misfits(profile.centres[places] - terms[j, some][known]), profile.misfits
+            new, old = (
+                count_misfits(profile.centres[places] - terms[j, some][known]),
+                profile.misfits,
+            )
             now, before = (float(c @ MISFITS / max(c.sum(), 1)) for c in (new, old))
             log_p = higher(new, old, MISFITS, _MARGIN)
             found.append(Change("misfit", (*node.parents, j), log_p, now, before))

@@ -10,7 +10,8 @@ from mixnet._network.network import Network
 from mixnet._nodes.held import Number
 from mixnet._types import BoolArray, FloatArray
 
-_TAIL_ROWS = 5  # the lowest held-out scores, whose spread says how fast the tail falls
+_TAIL_ROWS = 5  # the held-out scores that an estimate of the far tail is taken to be worth
+_TAIL_SHARE = 0.05
 
 
 def pile_widths(network: Network, values: FloatArray) -> dict[int, FloatArray]:
@@ -62,13 +63,14 @@ def quantile(values: FloatArray, share: float, weights: FloatArray | None) -> fl
 def p_values(scores: FloatArray, held_out: FloatArray) -> FloatArray:
     """(1 + the sorted held-out scores that are as low) / (1 + their number).
 
-    Ranks say nothing below the lowest of them. There the tail is taken for exponential, at a rate
-    known only from k gaps that sum to T, so a further t is passed with chance (1 + t / T)^-k.
+    Ranks say nothing below the lowest of them. There the tail is taken for exponential, with a
+    scale s known only as well as from k rows, so a further t has the chance (1 + t / (k s))^-k.
     """
     p = (1 + np.searchsorted(held_out, scores, "right")) / (1 + len(held_out))
     if len(held_out) > _TAIL_ROWS:
-        gaps = held_out[_TAIL_ROWS] - held_out[:_TAIL_ROWS]
-        total = max(gaps.sum(), _TAIL_ROWS)  # a true model's own tail falls by e in a nat
+        # The lowest few may bunch at a node's safety net. A true model's own scale is one nat.
+        ends = _TAIL_ROWS, max(_TAIL_ROWS, int(_TAIL_SHARE * len(held_out)))
+        total = _TAIL_ROWS * max(1, *(held_out[k] - held_out[:k].mean() for k in ends))
         beyond = np.flatnonzero(scores < held_out[0])
         p[beyond] *= (1 + (held_out[0] - scores[beyond]) / total) ** -_TAIL_ROWS
     return p

@@ -29,7 +29,9 @@ def with_reference(network: Network, pilot: Network, held: IndexArray, sample: S
     rng = np.random.default_rng(0)
     counted = np.flatnonzero(as_weighted(sample.dense_weights, rng))
     held = _affordable(pilot, sample.values, rng.permutation(np.intersect1d(held, counted)))
-    counted = counted if len(counted) <= _COUNTED_ROWS else rng.choice(counted, _COUNTED_ROWS, False)
+    counted = (
+        counted if len(counted) <= _COUNTED_ROWS else rng.choice(counted, _COUNTED_ROWS, False)
+    )
     rows, fresh = sample.values[:, counted], _as_if_new(sample, held)
     parts = [judged_terms(pilot, fresh[:, part]) for part in blocks(len(held), pilot.chunk_rows)]
     terms = np.hstack([fresh[:, :0], *parts])

@@ -60,4 +60,6 @@ def higher(new: IndexArray, old: IndexArray, values: FloatArray, margin: float =
     for _ in range(_HALVINGS):
         t = (low + high) / 2
         low, high = (t, high) if pooled @ (v * expit(odds + t * v)) < seen else (low, t)
-    return min(float(pooled @ np.logaddexp(0, odds + t * v) + (n + m) * math.log1p(-share) - t * seen), 0.0)
+    return min(
+        float(pooled @ np.logaddexp(0, odds + t * v) + (n + m) * math.log1p(-share) - t * seen), 0.0
+    )

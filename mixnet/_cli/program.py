@@ -17,6 +17,7 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 # Each command's module, and the first line of its docstring, which --help lists.
 _COMMANDS = {
+    "check": ("checking", "Say whether a table is like the model's training rows."),
     "compress": ("archives", "Compress a table with a network learned from it."),
     "confidence": ("models", "Say how often each edge comes back in refits to half of the rows."),
     "decompress": ("archives", "Give back the table in an archive."),
@@ -83,7 +84,7 @@ def _invoke(arguments: list[str]) -> int:
     try:
         with program.make_context("mixnet", arguments) as context:
             program.invoke(context)
-    except click.exceptions.Exit as stop:  # after --help or --version
+    except click.exceptions.Exit as stop:  # after --help or --version, or a check that fails
         return stop.exit_code
     return 0
 

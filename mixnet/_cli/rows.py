@@ -10,9 +10,10 @@ from mixnet._cli.files import Writer, load_model, model_argument, table_output, 
 from mixnet._cli.messages import say
 from mixnet._cli.reading import Reader, reads_data
 from mixnet._columns.column import Continuous
+from mixnet._columns.schema import some
 from mixnet._estimators.base import TableModel
 from mixnet._estimators.imputer import MixNetImputer
-from mixnet._estimators.outliers import MixNetOutlierDetector
+from mixnet._estimators.outliers import odd_scores, reasons_for
 
 
 @click.command(cls=Writer)
@@ -36,33 +37,47 @@ def score(model: str, read: Reader, output: str, explain: bool) -> None:
 @table_output
 @click.option("-n", "count", type=click.IntRange(1), default=10, help="Rows; by default 10.")
 @click.option("--reasons", type=click.IntRange(1), default=1, help="Cells a row; by default 1.")
+@click.option("--id", "key", metavar="COLUMN", help="Show this column's cell beside each row.")
 @reads_data
-def outliers(model: str, read: Reader, output: str, count: int, reasons: int) -> None:
+def outliers(
+    model: str, read: Reader, output: str, count: int, reasons: int, key: str | None
+) -> None:
     """List the oddest rows, and what is odd in each.
 
     Rows count from 1. A cell's surprise is the log density that its row would gain if the cell
-    were an ordinary one.
+    were an ordinary one. A row in which no one cell is odd has a line with no cell.
     """
     net = load_model(model)
-    found = oddest_rows(net, read(model=net), count, reasons)
+    table = read(model=net)
+    if key is not None and key not in table:
+        raise ValueError(f"--id names column {key!r}, but the columns are {some(list(table))}.")
+    known = key is None or key in net.kinds_ or not hasattr(net, "feature_names_in_")
+    found = oddest_rows(net, table if known else table.drop(columns=key), count, reasons, bare=True)
     if ".parquet" in output.lower():  # its columns cannot mix numbers with text
-        found = found.astype({"column": str, "value": str, "expected": str})
+        for label in ("column", "value", "expected"):
+            found[label] = found[label].map(str, na_action="ignore")
+    if key is not None:
+        found.insert(
+            1, "id" if key in found else key, table[key].array[found["row"].to_numpy() - 1]
+        )
     write_rows(found, output)
 
 
-def oddest_rows(model: TableModel, table: pd.DataFrame, count: int, reasons: int) -> pd.DataFrame:
-    """A line for each reason. A row with no value has none, and so is passed over."""
-    scores = model.score_samples(table)
-    modelled = [field.label for field in model._schema.modelled]
-    empty = table[modelled].isna().all(axis=1).to_numpy()
-    order = np.lexsort((scores, empty))[:count]
-    detector = MixNetOutlierDetector()
-    detector._adopt(model)
-    lines = [
-        (row + 1, scores[row], *reason)
-        for row, found in zip(order, detector.explain(table.iloc[order], reasons), strict=True)
-        for reason in found
-    ]
+def oddest_rows(
+    model: TableModel, table: pd.DataFrame, count: int, reasons: int, bare: bool = False
+) -> pd.DataFrame:
+    """A line for each reason, with the rows in the outlier detector's order.
+
+    A row with no reason has a line only if `bare`, and a row with no value never has.
+    """
+    filled = np.flatnonzero(~np.isnan(model._encode(table)[1]).all(0))
+    order = filled[np.argsort(odd_scores(model, table)[filled], kind="stable")[:count]]
+    lines: list[tuple[object, ...]] = []
+    if len(odd := table.iloc[order]):
+        found = zip(order, model.score_samples(odd), reasons_for(model, odd, reasons), strict=True)
+        for row, density, cells in found:
+            blank = [(None, None, None, np.nan)] if bare else []
+            lines += [(row + 1, density, *cell) for cell in cells or blank]
     labels = ["row", "log_density", "column", "value", "expected", "surprise"]
     numbers = {"row": int, "log_density": float, "surprise": float}
     return pd.DataFrame(lines, columns=labels, dtype=object).astype(numbers)

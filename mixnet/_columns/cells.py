@@ -46,6 +46,9 @@ class Cells:
         cells = replace(self, storage=replace(self.storage, **changes))
         return cells if self.originals is None else cells.with_originals(self.originals)
 
+    def take(self, index: IndexArray) -> Cells:
+        return replace(self, values=self.values[index], missing=self.missing[index])
+
     def factorised(self) -> Cells:
         """Times become levels to the microsecond, which is the finest that Python has."""
         if self.levels is not None:

@@ -18,6 +18,7 @@ from mixnet._columns.arrow_columns import build_arrow, read_arrow
 from mixnet._columns.cells import Cells, Storage, from_array, plain
 from mixnet._columns.pandas_columns import build_pandas, read_pandas
 from mixnet._columns.polars_columns import build_polars, read_polars
+from mixnet._types import IndexArray
 
 Library = Literal["pandas", "polars", "pyarrow", "numpy"]
 READING = "mixnet.reading"  # where `read_table` leaves its options, in a frame's `attrs`
@@ -39,6 +40,10 @@ class Frame:
 
     def __len__(self) -> int:
         return len(self.columns[0].missing)
+
+    def take(self, index: IndexArray) -> Frame:
+        """These rows, without their labels."""
+        return replace(self, columns=[cells.take(index) for cells in self.columns], index=None)
 
     def unindexed(self) -> Frame:
         """With the row labels of an Arrow or polars table back among its columns."""

@@ -21,6 +21,8 @@ from mixnet._columns.fields import Levels
 from mixnet._columns.frames import Frame, read_frame
 from mixnet._columns.schema import Schema, some
 from mixnet._estimators import options
+from mixnet._estimators.check_report import CheckReport
+from mixnet._estimators.checking import check_rows
 from mixnet._estimators.evidence import ask, check_holes
 from mixnet._estimators.facts import list_facts
 from mixnet._estimators.given_rows import read_given, sample_rows
@@ -208,6 +210,24 @@ class TableModel(Readable, DensityMixin, BaseEstimator):  # type: ignore[misc]
 
         with Threads(options.jobs(self.n_jobs)) as threads:
             return np.hstack(threads.run(terms, self._chunks(values.shape[1])))
+
+    def check(self, rows: Any, *, alpha: float = 0.01) -> CheckReport:
+        """Test whether a batch of rows is like the training rows, and say what differs.
+
+        Parameters
+        ----------
+        rows : table
+            With the columns that `fit` saw.
+        alpha : float
+            The most chance that a clean batch fails, and the rows' false-discovery rate.
+
+        Returns
+        -------
+        report
+            It has `passed` and `p_value`, the tables `columns`, `rows` and `cells`, and the
+            methods `to_json` and `to_html`. Print it for a summary.
+        """
+        return check_rows(self, rows, alpha)
 
     def query(
         self,

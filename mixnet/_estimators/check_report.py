@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
 import json
-import math
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -25,7 +24,7 @@ from mixnet._types import FloatArray
 if TYPE_CHECKING:
     from mixnet._estimators.base import TableModel
 
-EXPLAINED_ROWS = 1_000
+_EXPLAINED_ROWS = 1_000
 _CELLS_A_ROW = 3
 _TOLD_COLUMNS, _TOLD_ROWS = 8, 3  # in the summary
 
@@ -63,8 +62,8 @@ class CheckReport:
     rows : table
         "p_value" and "flagged", in the order of the rows. The false-discovery rate is `alpha`.
     cells : table
-        The odd cells of the flagged rows, from the oddest row and for at most 1,000 rows: "row" (its
-        position, from 0), "column", "value", "expected", "p_value", and a "fact" that it breaks.
+        The odd cells of the flagged rows, from the oddest row and for at most 1,000 rows: "row"
+        (a position, from 0), "column", "value", "expected", "p_value", and a "fact" that it breaks.
         It is worked out when it is first read.
     """
 
@@ -83,11 +82,11 @@ class CheckReport:
         self.passed = not any(verdict.flagged for verdict in verdicts)
         self._flagged = discoveries(row_p_values, alpha)
         flagged = np.flatnonzero(self._flagged)
-        self._oddest = flagged[np.argsort(scores[flagged], kind="stable")[:EXPLAINED_ROWS]]
+        self._oddest = flagged[np.argsort(scores[flagged], kind="stable")[:_EXPLAINED_ROWS]]
         # Copies, since the caller may change the table, or fit the model again.
         self._odd_frame, self._odd_values = frame.take(self._oddest), values[:, self._oddest]
         self._library, self._index = frame.library, frame.index
-        self._model = type(model)._restored(model._saved())
+        self._model = copy.copy(model)
 
     @cached_property
     def columns(self) -> Any:
@@ -104,7 +103,7 @@ class CheckReport:
 
     @cached_property
     def _all_cells(self) -> list[OddCell]:
-        return self._odd_cells(EXPLAINED_ROWS)
+        return self._odd_cells(_EXPLAINED_ROWS)
 
     def _odd_cells(self, count: int) -> list[OddCell]:
         from mixnet._estimators.outliers import reasons_for  # which imports the models
@@ -112,7 +111,8 @@ class CheckReport:
         if not len(rows := self._oddest[:count]):
             return []
         schema, network = self._model._schema, self._model._networks[0]
-        found = reasons_for(self._model, self._odd_frame.take(np.arange(len(rows))), _CELLS_A_ROW)
+        table = build_frame(self._odd_frame.take(np.arange(len(rows))))
+        found = reasons_for(self._model, table, _CELLS_A_ROW)
         broken, wording = broken_facts(network, self._odd_values), Wording(schema, network)
         cells = []
         for i, (row, reasons) in enumerate(zip(rows.tolist(), found, strict=True)):
@@ -136,7 +136,10 @@ class CheckReport:
                 continue
             if self._library in ("polars", "pyarrow"):  # whose columns cannot mix types
                 items = [None if item is None else str(item) for item in items]
-            missing, storage = np.array([v is None for v in items], bool), Storage("object", "object")
+            missing, storage = (
+                np.array([v is None for v in items], bool),
+                Storage("object", "object"),
+            )
             cells = Cells(label, storage, np.arange(len(items)), missing, items)
             columns.append(
                 cells.with_originals(boxed(items))
@@ -165,7 +168,10 @@ class CheckReport:
 
     def _summary(self, first_row: int) -> str:
         lines = [self._headline()]
-        for title, flagged in (("Columns, the likeliest cause first:", True), ("Also seen:", False)):
+        for title, flagged in (
+            ("Columns, the likeliest cause first:", True),
+            ("Also seen:", False),
+        ):
             told = [v for v in self._verdicts if v.change and v.flagged == flagged]
             lines += [title] * bool(told)
             lines += [f"  {printable(v.column)}: {v.change}" for v in told[:_TOLD_COLUMNS]]
@@ -176,7 +182,9 @@ class CheckReport:
             cell = next(cell for cell in cells if cell.row == row)
             lines.append(
                 f"  row {row + first_row}: {printable(cell.column)} is {words(cell.value)}, where "
-                f"{words(cell.expected)} was expected" + f' (breaks "{cell.fact}")' * bool(cell.fact)
+                f"{words(cell.expected)} was expected"
+                + f' (breaks "{cell.fact}")'
+                * bool(cell.fact)
             )
         return "\n".join(lines)
 
@@ -197,7 +205,9 @@ class CheckReport:
             With the keys "passed", "p_value", "alpha", "n_rows", "columns", "rows" and "cells".
         """
         flagged = np.flatnonzero(self._flagged)
-        rows = zip((flagged + first_row).tolist(), self._row_p_values[flagged].tolist(), strict=True)
+        rows = zip(
+            (flagged + first_row).tolist(), self._row_p_values[flagged].tolist(), strict=True
+        )
         document = {
             "passed": self.passed,
             "p_value": self.p_value,

@@ -112,7 +112,9 @@ class _Teller:
         if j == child:
             strengths = dict(zip(self.network.edges, self.network.strengths, strict=True))
             parents.sort(key=lambda parent: -strengths[parent, child])
-        return _listed([printable(self.fields[i].label) for i in (parents if j == child else [child])])
+        return _listed(
+            [printable(self.fields[i].label) for i in (parents if j == child else [child])]
+        )
 
     def _strange(self, j: int, change: Change) -> str:
         field = self.fields[j]
@@ -121,7 +123,9 @@ class _Teller:
         names = list(dict.fromkeys(map(words, found)))
         if isinstance(field, Levels):
             return f"new levels in {_share(change.now)} of its cells: {_listed(names)}"
-        return f"values off its usual steps in {_share(change.now)} of its cells, such as {names[0]}"
+        return (
+            f"values off its usual steps in {_share(change.now)} of its cells, such as {names[0]}"
+        )
 
     def _bin(self, j: int, change: Change) -> str:
         field, place = self.fields[j], change.which

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple, Self
@@ -9,18 +10,34 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from sklearn.base import OutlierMixin
 
-from mixnet._columns.column import Rows
+from mixnet._checking.changes import spread_rows
+from mixnet._checking.oddness import (
+    p_values,
+    pile_widths,
+    quantile,
+    shortfall,
+    threshold,
+    usual_terms,
+)
+from mixnet._checking.profiles import as_weighted
 from mixnet._columns.fields import Levels
-from mixnet._columns.frames import read_frame
+from mixnet._columns.frames import Frame, read_frame
 from mixnet._estimators import options
-from mixnet._estimators.base import Bounds, Pairs
+from mixnet._estimators.base import Bounds, Pairs, TableModel
+from mixnet._estimators.checking import FIT_AGAIN
 from mixnet._estimators.task import DRAWS, Task, typical
-from mixnet._inference.holes import without_unseen
 from mixnet._inference.row_random import RowRandom
-from mixnet._nodes.held import Number
 from mixnet._types import FloatArray, IndexArray
 
 _RESCORED = 16  # draws of a cell whose rows are scored
+_FOLDS = 5
+_FEWEST_ROWS = 20  # with fewer, none is held out
+_HELD_OUT = 1_000  # scores that are enough, if the threshold then has _HELD_OUT_FLAGS below it
+_HELD_OUT_FLAGS = 10
+_MOST_HELD_OUT = 10  # times enough, from one fold
+_MEDIAN_ROWS = 2_000
+_LEAST_SURPRISE = 1.5  # that of a Gaussian cell at two standard deviations
+_SPARE = 3  # further cells explained, in case the first are no reasons
 
 
 class Reason(NamedTuple):
@@ -33,8 +50,8 @@ class Reason(NamedTuple):
 class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
     """Calls a row an outlier (-1, against 1) when its score is below `offset_`.
 
-    `contamination` is the share of the training rows that fall below it. With `n_networks` above 1
-    the model is an ensemble; the other options are `MixNet`'s.
+    `contamination` is the share of new, normal rows that fall below it, as held-out rows show. With
+    `n_networks` above 1 the model is an ensemble; the other options are `MixNet`'s.
 
     Attributes
     ----------
@@ -65,16 +82,81 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
         options.keep(self, locals())
 
     def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
+        """Learn the network, and how low the scores of new rows go.
+
+        For that it is learned again without a fifth of the rows, up to five times.
+
+        Parameters
+        ----------
+        X : table
+        y : ignored
+        sample_weight : array of shape (rows,), optional
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, sample_weight)
+        return self
+
+    def fit_predict(self, X: Any, y: object = None, sample_weight: Any = None) -> IndexArray:
+        """Fit, and flag the oddest `contamination` of these same rows.
+
+        `predict` would flag fewer of them, since its threshold is meant for new rows.
+
+        Parameters
+        ----------
+        X : table
+        y : ignored
+        sample_weight : array of shape (rows,), optional
+
+        Returns
+        -------
+        array of shape (rows,)
+            -1 for an outlier, and 1 for the others.
+        """
+        scores, weights = self._fit(X, sample_weight)
+        return np.where(scores < quantile(scores, float(self.contamination), weights), -1, 1)
+
+    def _fit(self, X: Any, sample_weight: Any) -> tuple[FloatArray, FloatArray | None]:
+        """Gives the training rows' scores and weights."""
         if not isinstance(self.contamination, Real) or not 0 < float(self.contamination) <= 0.5:
             raise ValueError(f"contamination must be in (0, 0.5], not {self.contamination!r}.")
-        self._adopt(self._unfitted()._fit(read_frame(X), sample_weight))
-        values = self._encode(X)[1]
-        terms, widths = self.network_._terms(values), self._pile_widths(values)
-        weights = options.row_weights(sample_weight, terms.shape[1])
-        ordinary = np.where(np.isnan(widths), terms, np.nan)
-        self._usual = np.array([_quantile(column, 0.5, weights) for column in ordinary])
-        self.offset_ = _quantile(self._shortfall(terms, widths), float(self.contamination), weights)
-        return self
+        frame = read_frame(X)
+        weights = options.row_weights(sample_weight, len(frame))
+        self._adopt(self._unfitted()._fit(frame, weights))
+        self._usual, scores = _own_scores(self.network_, frame, weights)
+        self._held_out: FloatArray | None = np.sort(self._cross_fitted(frame, weights))
+        share = float(self.contamination)
+        self.offset_ = (
+            threshold(self._held_out, share)
+            if len(self._held_out)
+            else quantile(scores, share, weights)
+        )
+        return scores, weights
+
+    def _cross_fitted(self, frame: Frame, weights: FloatArray | None) -> FloatArray:
+        """The scores of rows under networks that saw nothing of them, not even their levels."""
+        rng, found = options.generator(self.random_state), np.empty(0)
+        dense = np.ones(len(frame)) if weights is None else weights
+        rows, counted = rng.permutation(np.flatnonzero(dense > 0)), as_weighted(dense, rng)
+        wanted = max(_HELD_OUT, _HELD_OUT_FLAGS / float(self.contamination))
+        for fold in np.array_split(rows, _FOLDS) if len(rows) >= _FEWEST_ROWS else ():
+            held = fold[counted[fold]][: int(_MOST_HELD_OUT * wanted)]
+            rest = np.setdiff1d(rows, fold)
+            if len(found) >= wanted or not len(held):
+                continue
+            some, shares = frame.take(rest), None if weights is None else weights[rest]
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the whole table has given the same ones
+                try:
+                    model = self._unfitted()._fit(some, shares)
+                except ValueError:  # an option names a column that is empty without this fold
+                    continue
+                values = model._schema.encode(frame.take(held))
+            usual = _own_scores(model, some, shares, _MEDIAN_ROWS)[0]
+            found = np.append(found, _shortfall(model, values, usual))
+        return found
 
     def score_samples(self, X: Any) -> FloatArray:
         """At most 0, and the lower, the odder.
@@ -83,26 +165,25 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
         adds the difference. So ordinary cells cannot hide an odd one, and a hole adds nothing.
         """
         _, values = self._encode(X)
-        return self._shortfall(self.network_._terms(values), self._pile_widths(values))
+        return _shortfall(self.network_, values, self._usual)
 
-    def _pile_widths(self, values: FloatArray) -> FloatArray:
-        """The width of the interval of each cell that is in a state, and NaN for the others."""
-        network = self.network_._networks[0]
-        rows, widths = (
-            Rows(network.columns, without_unseen(network, values)[0]),
-            np.full(values.shape, np.nan),
-        )
-        for node in network.nodes:
-            if isinstance(node, Number) and node.state:
-                reach = rows.continuous(node.child).recording.interval(rows.column(node.child))[1]
-                assert reach is not None
-                widths[node.child] = np.where(node.piled(rows), 2 * reach, np.nan)
-        return widths
+    def p_values(self, X: Any) -> FloatArray:
+        """For each new row, the chance that a normal row scores as low.
 
-    def _shortfall(self, terms: FloatArray, widths: FloatArray) -> FloatArray:
-        """A pile's density says only how narrow it is, so it is judged by its probability."""
-        gains = np.where(np.isnan(widths), terms - self._usual[:, None], terms + np.log(2 * widths))
-        return sum(np.fmin(gains, 0), np.zeros(terms.shape[1]))
+        Parameters
+        ----------
+        X : table
+            Rows that `fit` did not see. Its own rows get p-values that are too high.
+
+        Returns
+        -------
+        array of shape (rows,)
+            About a share `alpha` of normal rows are at or under any `alpha`.
+        """
+        scores = self.score_samples(X)
+        if self._held_out is None:
+            raise ValueError(FIT_AGAIN)
+        return p_values(scores, self._held_out)
 
     def decision_function(self, X: Any) -> FloatArray:
         """Negative for an outlier."""
@@ -154,18 +235,49 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
         return self._by_chunk(work, values.shape[1], DRAWS)
 
     def _state(self) -> dict[str, Any]:
-        return {"offset": self.offset_, "usual": tuple(self._usual.tolist())}
+        held_out = None if self._held_out is None else tuple(self._held_out.tolist())
+        return {"offset": self.offset_, "usual": tuple(self._usual.tolist()), "held_out": held_out}
 
     def _restore_state(self, state: dict[str, Any]) -> None:
         self.offset_, self._usual = float(state["offset"]), np.array(state["usual"], np.float64)
         if self._usual.shape != (len(self._inputs.modelled),):
             raise ValueError("the detector's medians do not match its columns")
+        self._held_out = None
+        if state.get("held_out") is not None:
+            self._held_out = scores = np.array(state["held_out"], np.float64)
+            if scores.ndim != 1 or not np.isfinite(scores).all() or (np.diff(scores) < 0).any():
+                raise ValueError("the detector's held-out scores are not valid")
 
 
-def _quantile(values: FloatArray, share: float, weights: FloatArray | None) -> float:
-    known = ~np.isnan(values)
-    if not known.any():
-        return 0.0
-    if weights is None:
-        return float(np.quantile(values[known], share))
-    return float(np.quantile(values[known], share, method="inverted_cdf", weights=weights[known]))
+def _own_scores(
+    model: TableModel, frame: Frame, weights: FloatArray | None, most: int | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """The columns' median terms in these rows, and the rows' scores by them."""
+    some = spread_rows(len(frame), most or len(frame))
+    values = model._schema.encode(frame.take(some))
+    terms, widths = model._terms(values), pile_widths(model._networks[0], values)
+    usual = usual_terms(terms, widths, None if weights is None else weights[some])
+    return usual, shortfall(terms, widths, usual)
+
+
+def _shortfall(model: TableModel, values: FloatArray, usual: FloatArray) -> FloatArray:
+    return shortfall(model._terms(values), pile_widths(model._networks[0], values), usual)
+
+
+def odd_scores(model: TableModel, X: Any) -> FloatArray:
+    """The detector's scores from a bare network. If it keeps no medians, these rows give them."""
+    (frame, values), reference = model._encode(X), model._networks[0].reference
+    if reference is None:
+        return _own_scores(model, frame, None)[1]
+    return _shortfall(model, values, reference.usual)
+
+
+def reasons_for(model: TableModel, X: Any, top: int) -> list[list[Reason]]:
+    """As `explain`, but only the cells that are odd."""
+    detector = MixNetOutlierDetector(n_jobs=model.n_jobs)
+    detector._adopt(model)
+    return [list(filter(is_reason, row))[:top] for row in detector.explain(X, top + _SPARE)]
+
+
+def is_reason(reason: Reason) -> bool:
+    return bool(reason.surprise >= _LEAST_SURPRISE and reason.value != reason.expected)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from mixnet._estimators.base import TableModel
-from mixnet._estimators.outliers import MixNetOutlierDetector
+from mixnet._estimators.outliers import MixNetOutlierDetector, is_reason
 from mixnet.plot._canvas import DATA, FAINT, axes_or_new
 from mixnet.plot._subject import check_drawable
 from mixnet.plot._text import LITERAL, cell_text, short
@@ -32,7 +32,7 @@ def outlier(model: TableModel, row: Any, *, ax: Axes | None = None) -> Axes:
         raise ValueError("the row has no value to explain: every modelled cell is missing.")
     ax, places = axes_or_new(ax, 5.6, 1.1 + 0.42 * len(reasons)), range(len(reasons))
     surprises = [reason.surprise for reason in reasons]
-    bars = ax.barh(places, surprises, color=[DATA if s > 0 else FAINT for s in surprises])
+    bars = ax.barh(places, surprises, color=[DATA if is_reason(r) else FAINT for r in reasons])
     ax.bar_label(bars, fmt="%.1f", padding=3, fontsize=9)
     names = [
         f"{short(reason.column, 22)} = {cell_text(reason.value)}\n"

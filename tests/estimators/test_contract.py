@@ -24,7 +24,11 @@ def expected_failures(estimator):
     if not isinstance(estimator, ClassifierMixin | RegressorMixin | OutlierMixin):
         return {}
     reason = "repeating a real-valued row adds no evidence, so weights are relative, not counts"
-    return {"check_sample_weight_equivalence_on_dense_data": reason}
+    failures = {"check_sample_weight_equivalence_on_dense_data": reason}
+    if isinstance(estimator, OutlierMixin):
+        reason = "predict's threshold is for new rows, so it flags fewer of the training rows"
+        failures |= dict.fromkeys(["check_outliers_train", "check_outliers_fit_predict"], reason)
+    return failures
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -72,8 +72,8 @@ def test_regression_gives_the_mean_and_intervals_that_follow_the_spread():
 
 def test_the_detector_flags_its_share_and_names_the_odd_cell():
     table = mixed_table(1000)
-    detector = mixnet.MixNetOutlierDetector(contamination=0.05, random_state=0).fit(table)
-    assert (detector.predict(table) == -1).mean() == 0.05
+    detector = mixnet.MixNetOutlierDetector(contamination=0.05, random_state=0)
+    assert (detector.fit_predict(table) == -1).mean() == 0.05
     row = pd.DataFrame({"group": ["c"], "x": 5.0, "y": 3.0, "flag": False, "noise": 0.0})
     assert detector.predict(row) == [-1]
     ((reason, *_),) = detector.explain(row)
