@@ -95,7 +95,9 @@ def _events(j: int, column: Column, profile: Profile, x: FloatArray, m: int) -> 
 
 
 def _moves(j: int, column: Column, new: IndexArray, profile: Profile) -> Iterator[Change]:
-    old = profile.counts
+    old = profile.counts.copy()
+    if not isinstance(column, Continuous):  # a level that occurs once stands for a new one
+        old[-1] = max(old[-1] - profile.strange, 0)
     now, before = new / max(new.sum(), 1), old / max(old.sum(), 1)
     most = int(np.argmax(np.abs(np.sqrt(now) - np.sqrt(before))))
     yield Change("shares", (j,), other_shares(new, old), now[most], before[most], most)

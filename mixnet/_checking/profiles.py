@@ -23,8 +23,8 @@ _PRIOR_CELLS = 3  # that draw a bin's mean term towards the column's
 
 
 def with_reference(network: Network, pilot: Network, held: IndexArray, sample: Sample) -> Network:
-    """The nodes of `pilot` were fitted without the rows `held`. With none, nothing is added."""
-    if not len(held):
+    """The nodes of `pilot` were fitted without the rows `held`."""
+    if network.holes is None:  # the paper's learners have no pilot either
         return network
     rng = np.random.default_rng(0)
     counted = np.flatnonzero(as_weighted(sample.dense_weights, rng))

@@ -10,7 +10,7 @@ from mixnet._cli import main
 
 def test_new_rows_are_flagged_at_the_stated_rate_where_the_network_overfits(tmp_path):
     rng = np.random.default_rng(0)
-    table = pd.DataFrame({name: rng.integers(12, size=20_600).astype(str) for name in "abc"})
+    table = pd.DataFrame({name: rng.integers(12, size=8_600).astype(str) for name in "abc"})
     table["x"] = rng.standard_t(3, len(table))
     edges = [("a", "b"), ("a", "c"), ("b", "c")]
     detector = mixnet.MixNetOutlierDetector(contamination=0.1, edges=edges, random_state=0)

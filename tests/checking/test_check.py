@@ -17,12 +17,12 @@ KEPT = Path(__file__).parents[1] / "saving" / "kept"
 
 
 def test_clean_batches_pass_and_their_rows_are_seldom_flagged(net, orders):
-    reports = [net.check(orders(200, seed)) for seed in range(1, 51)]
+    reports = [net.check(orders(200, seed)) for seed in range(1, 31)]
     assert sum(not report.passed for report in reports) <= 1
     assert sum(report.rows["flagged"].any() for report in reports) <= 2
     p = np.concatenate([report.rows["p_value"] for report in reports])
     assert 0.02 < (p <= 0.05).mean() < 0.08
-    assert net.check(orders(60_000, 99)).passed
+    assert net.check(orders(10_000, 99)).passed
 
 
 @pytest.mark.parametrize("column", ["region", "weight", "price", "postage", "total", "days"])

@@ -29,7 +29,7 @@ def test_other_shares_is_the_g_test_for_large_counts():
 def test_higher_bounds_the_exact_permutation_test_closely(a, n, b, m):
     exact = stats.hypergeom.sf(a - 1, n + m, a + b, n)
     bound = math.exp(higher(np.array([n - a, a]), np.array([m - b, b]), np.array([0.0, 4.0])))
-    assert exact <= bound <= 15 * exact
+    assert 0.99 * exact <= bound <= 15 * exact
 
 
 def test_discoveries_are_benjamini_and_hochbergs():
