@@ -188,7 +188,7 @@ class _Search:
             return None
         # Rounding spreads the gaps evenly. Narrower ones mean that a term is the child plus noise.
         kept = gaps[np.abs(gaps) <= tolerance]
-        if free and self.step and len(kept) and 1e-3 < kept.std() / self.step < 0.22:
+        if len(kept) and np.median(np.abs(kept)) > 1e-3 * self.step > kept.std() / 220:
             return None
         sure = (fine and exceptions <= 0.05 * chances) or established(chances, exceptions)
         return formula if sure else None

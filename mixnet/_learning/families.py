@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mixnet._columns.column import Continuous, Discrete, Sample, fit_continuous
+from mixnet._columns.heaps import heaped
 from mixnet._columns.recording import Recording, find_recording
 from mixnet._columns.states import standing_out
 from mixnet._facts.formulas import Formula
@@ -24,6 +25,8 @@ from mixnet._types import FloatArray
 _PART_ROWS = 400_000  # the most that a state, or an amount beside it, is learned from
 _LEAST_AMOUNTS = 10
 _ROWS_A_KEY = 20
+_HEAP_CELL = 0.6  # of a node's standard deviation
+_HEAP_ROWS = 50_000
 _MOST_GAPS = 12
 _GAP_SHARE = 0.004
 _WIDENING = 0.003  # the safety net's share, over the node's variance; it then adds 3% to that
@@ -108,11 +111,15 @@ class _Family:
         safety = min(0.25 / len(rows), _WIDENING * math.exp(2 * log_scale), 0.01)
         safety = 1e-9 if self.settled else max(safety, 1e-9)
         amount = replace(amount, slack=NEVER) if isinstance(amount, Regression) else amount
+        # Moving a value by a part of the node's own spread blurs nothing that the node knows.
+        warp, width = amounts.warp(law.coordinate), _HEAP_CELL * math.exp(min(log_scale, 0))
+        if not self.settled and not self.draft:
+            warp = heaped(warp, amounts.recording, rows.thinned(_HEAP_ROWS).column(self.child), width)
         usual = amounts.recording.low, amounts.recording.high
         return Number(
             self._with(amount),
             amount,
-            amounts.warp(law.coordinate),
+            warp,
             usual,
             safety,
             facts=self.facts,
