@@ -157,7 +157,8 @@ def batches(chosen):
             if column is None:
                 own["clean, with an odd row"].append(report.rows["flagged"].any())
             if (first if failed else None) != column:
-                misses.append(f"{column or ''} {fault}: {first if failed else 'passed'}".strip())
+                said = f"{first} {report.columns['change'][0]}" if failed else "passed"
+                misses.append(f"{column or ''} {fault}: {said}".strip())
         counts = {fault: f"{sum(found)}/{len(found)}" for fault, found in own.items()}
         lines.append({"table": name, **counts, "misses": "; ".join(misses)})
         print(lines[-1], flush=True)

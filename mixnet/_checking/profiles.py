@@ -9,9 +9,12 @@ import numpy as np
 from mixnet._checking.oddness import pile_widths, shortfall, usual_terms
 from mixnet._columns.column import Column, Continuous, Rows, Sample
 from mixnet._columns.fields import MISSPELLED, UNSEEN
+from mixnet._facts.fact import Fact
+from mixnet._facts.lookups import Lookup
 from mixnet._inference.holes import cell_terms, without_unseen
 from mixnet._network.network import Network
 from mixnet._network.reference import MISFITS, Profile, Reference
+from mixnet._nodes.held import HeldLevels, Number
 from mixnet._parallel import blocks
 from mixnet._types import BoolArray, FloatArray, IndexArray
 
@@ -32,6 +35,7 @@ def with_reference(network: Network, pilot: Network, held: IndexArray, sample: S
     counted = (
         counted if len(counted) <= _COUNTED_ROWS else rng.choice(counted, _COUNTED_ROWS, False)
     )
+    pilot = _without_keys(pilot, sample, held)
     rows, fresh = sample.values[:, counted], _as_if_new(sample, held)
     parts = [judged_terms(pilot, fresh[:, part]) for part in blocks(len(held), pilot.chunk_rows)]
     terms = np.hstack([fresh[:, :0], *parts])
@@ -68,6 +72,29 @@ def _affordable(network: Network, values: FloatArray, held: IndexArray) -> Index
     for node in network.nodes:
         costly |= ~holes[node.child] & holes[list(node.parents)].any(0)
     return held[np.cumsum(costly) <= _COSTLY_ROWS]
+
+
+def _without_keys(pilot: Network, sample: Sample, held: IndexArray) -> Network:
+    """The lookups did see the held-out rows, so they forget the keys that only those have."""
+    rows, others = Rows(sample.columns, sample.values), np.ones(len(sample), bool)
+    others[held] = False
+
+    def forget(fact: Fact) -> Fact:
+        if not isinstance(fact, Lookup) or fact.banded:
+            return fact
+        places = replace(fact, values=np.arange(len(fact.known), dtype=np.float64)).expected(rows)
+        kept = np.isin(np.arange(len(fact.known)), places[others])
+        return (
+            replace(fact, known=fact.known[kept], values=fact.values[kept]) if kept.any() else fact
+        )
+
+    nodes = (
+        replace(node, facts=tuple(map(forget, node.facts)))
+        if isinstance(node, HeldLevels | Number)
+        else node
+        for node in pilot.nodes
+    )
+    return replace(pilot, nodes=tuple(nodes))
 
 
 def _as_if_new(sample: Sample, held: IndexArray) -> FloatArray:
