@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 TABLES = ["cells", "quasars", "stars", "magic", "housing", "adult", "wine", "abalone"]
+RECORDS = ["loans", "flights", "superstore", "taxis", "air", "telco", "titanic"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,15 @@ def load(data, name, *, jittered):
     table = table.astype(dict.fromkeys(facts["discrete"], "category"))
     cut = facts["train_rows"]
     return Split(table.iloc[:cut], table.iloc[cut:], facts["discrete"], facts["class"])
+
+
+def load_records(data, name):
+    """Training rows, test rows, and the columns that are not identifiers."""
+    folder = Path(data) / "records"
+    entry = json.loads((folder / "index.json").read_text())[name]
+    table, cut = pd.read_parquet(folder / f"{name}.parquet"), entry["train_rows"]
+    columns = [label for label in table if label not in entry["identifiers"]]
+    return table[:cut], table[cut:].reset_index(drop=True), columns
 
 
 def options(description, *, parts=(), tables=False):

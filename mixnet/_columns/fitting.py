@@ -72,7 +72,9 @@ def _recording(field: Numbers, ordered: FloatArray, bounds: Bounds | None) -> Re
             found = replace(found, high=free.high, ceiling=free.ceiling)
     if field.date_unit:  # only a parent leads a time outside the period of the rows
         found = replace(found, low=float(ordered[0]), high=float(ordered[-1]))
-        found = replace(found, floor=min(found.floor, found.low), ceiling=max(found.ceiling, found.high))
+        found = replace(
+            found, floor=min(found.floor, found.low), ceiling=max(found.ceiling, found.high)
+        )
     return found
 
 
@@ -97,7 +99,9 @@ def _around(
     return _bounded(recording, states, ordered, bounds)
 
 
-def _bounded(recording: Recording, states: FloatArray, ordered: FloatArray, bounds: Bounds | None) -> Recording:
+def _bounded(
+    recording: Recording, states: FloatArray, ordered: FloatArray, bounds: Bounds | None
+) -> Recording:
     """A state at either end is a bound, unless the user gave one."""
     low, high = bounds or (-np.inf, np.inf)
     if ordered[0] in states and np.isinf(low):

@@ -30,10 +30,14 @@ def heaped(warp: Warp, recording: Recording, x: FloatArray, width: float) -> War
     least = max(2, np.sort(np.append(np.zeros(_MOST_HEAPS), counts))[-_MOST_HEAPS] + 1)
     if not (heap := (counts >= least) & (high - low > 1e-10)).any():
         return warp
-    places, first, cell = np.unique((low + high) // (2 * width), return_index=True, return_inverse=True)
+    places, first, cell = np.unique(
+        (low + high) // (2 * width), return_index=True, return_inverse=True
+    )
     last = np.append(first[1:], len(cell)) - 1
     starts = np.clip(places * width, np.append(warp.z[0] + _MARGIN, high[last[:-1]]), low[first])
-    ends = np.clip((places + 1) * width, high[last], np.append(low[first[1:]], warp.z[-1] - _MARGIN))
+    ends = np.clip(
+        (places + 1) * width, high[last], np.append(low[first[1:]], warp.z[-1] - _MARGIN)
+    )
     rows, loose = np.bincount(cell, counts), np.bincount(cell, counts * ~heap)
 
     # With one row left out: its value's weight, as a multiple of what the smooth density gives it.
@@ -52,7 +56,9 @@ def heaped(warp: Warp, recording: Recording, x: FloatArray, width: float) -> War
     z = warp(knots)
     centres = (z[:-1] + z[1:]) / 2
     at, value = (np.maximum(np.searchsorted(a, centres) - 1, 0) for a in (starts, low))
-    factors = np.where((starts[at] < centres) & (centres < ends[at]), 1 - ((rows - loose) / totals)[at], 1)
+    factors = np.where(
+        (starts[at] < centres) & (centres < ends[at]), 1 - ((rows - loose) / totals)[at], 1
+    )
     extra = heap * counts / totals[cell] * (ends - starts)[cell] / np.maximum(high - low, 1e-300)
     factors += np.where((low[value] < centres) & (centres < high[value]), extra[value], 0)
     rises = np.maximum(np.diff(z) * factors, 1e-13)

@@ -52,7 +52,9 @@ class Schema(Value):
 
     def align(self, frame: Frame, owner: str = "the model") -> list[Cells]:
         """The frame's columns in this order: by label, or by position when one side has none."""
-        if isinstance(frame.index, dict) and any(c.label in self.labels for c in frame.index.values()):
+        if isinstance(frame.index, dict) and any(
+            c.label in self.labels for c in frame.index.values()
+        ):
             frame = frame.unindexed()  # format 1 modelled Arrow's row labels
         given = {cells.label: cells for cells in frame.columns}
         if "numpy" in (self.library, frame.library) and (

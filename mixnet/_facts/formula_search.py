@@ -19,6 +19,7 @@ _LEAST_ROWS = 20
 _MOST_TERMS = 12
 _LEAST_GAIN = 0.97  # a term must shrink the residuals by this factor, or the search ends
 _CLOSE = 0.2  # residuals under this share of the column's spread are worth a formula
+_UNEXPLAINED = 0.15  # the share of its variance that a column with a formula may seem to keep
 _FINE = 100  # steps in a column's spread, past which no row fits a formula by chance
 _PILED = 0.5  # the share of an inexact formula's gaps that must lie in piles
 
@@ -41,19 +42,41 @@ def find_formulas(rows: Rows) -> Iterator[Formula]:
     with np.errstate(divide="ignore"):
         logs = np.log(np.abs([factor.numbers(rows) for factor in factors]))
     logs[np.isinf(logs)] = np.nan
+    summed, multiplied = _predictable(terms, x), _predictable(factors, logs)
     for child in children:
         checkpoint()
+        if child not in summed | multiplied and not is_date(rows, child):
+            continue
         search = _Search(rows, child)
-        search.run(terms, x, product=False)
+        if child in summed:
+            search.run(terms, x, product=False)
         for j in numeric if is_date(rows, child) else ():
             if j != child and is_date(rows, j):
                 search.judge(Formula(child, (Operand(j, "date"),), (1.0,), 0, False, (0, 0)))
         found = [search.result(terms)]
-        if not is_date(rows, child):
+        if child in multiplied:
             search.forget()
             search.run(factors, logs, product=True)
             found.append(search.result(terms))
         yield from filter(None, found)
+
+
+def _predictable(terms: list[Operand], table: FloatArray) -> set[int]:
+    """The columns that a line in all the others predicts well, or that have too many holes to tell."""
+    known = ~np.isnan(x := table[:, : 5 * _SEARCH_ROWS] if len(table) else np.empty((0, 1)))
+    d, n = x.shape
+    if d < 2 or n < 1.5 * d:
+        return {term.column for term in terms}
+    x = np.where(known, x, 0)
+    x = np.where(known, x - (x.sum(1) / np.maximum(known.sum(1), 1))[:, None], 0)
+    x /= np.maximum(np.abs(x).max(1, keepdims=True), 1e-300)
+    # A few wild rows would hide any formula.
+    sizes = (np.abs(x) / np.maximum(x.std(1, keepdims=True), 1e-300)).max(0)
+    x = x[:, sizes <= np.quantile(sizes, 0.97)]
+    x /= np.maximum(np.linalg.norm(x, axis=1, keepdims=True), 1e-300)
+    left = 1 / np.diag(np.linalg.inv(x @ x.T + 1e-6 * np.eye(d))) / (1 - d / n)
+    doubt = _UNEXPLAINED + 3 * (1 - known.mean(1)) + 3 * (1 - known.mean())
+    return {term.column for term, small in zip(terms, left < doubt, strict=True) if small}
 
 
 class _Search:

@@ -17,6 +17,7 @@ _ROWS_A_KEY = 3
 _LEAST_REPEATS = 30  # rows whose key an earlier row has
 _LEAST_MISSES = 20  # of guessing the commonest value, or there is nothing to fix
 _PAIRED_COLUMNS = 100  # a wider table is not searched for keys of two columns
+_HALF_FIXED = 0.5  # a column that its best key leaves more open than this needs over two
 _MOST_BANDS = 50
 _EDGE_ROWS = 10  # either side of a band's edge, which must be sorted without a fault
 _DATE_PARTS = ("year", "month", "day", "weekday", "hour", "date")
@@ -99,7 +100,7 @@ def find_lookups(rows: Rows, distinct: Rows) -> list[Lookup]:
             closest[ratio < misses], misses = key.column, np.minimum(ratio, misses)
     found += (band for j in range(d) if not rows.arity(j) for band in _bands(rows, j))
     fixed = {lookup.child for lookup in found if lookup.listed}
-    for child in np.flatnonzero(misses < 0.8).tolist() if d <= _PAIRED_COLUMNS else ():
+    for child in np.flatnonzero(misses < _HALF_FIXED).tolist() if d <= _PAIRED_COLUMNS else ():
         for second in range(d) if child not in fixed else ():
             keys = (Operand(int(closest[child])), Operand(second))
             if rows.arity(second) > 1 and second not in (child, closest[child]):
@@ -119,13 +120,15 @@ def _keys(rows: Rows) -> Iterator[Operand]:
 def _disagreement(rows: Rows, first: IndexArray, second: IndexArray) -> FloatArray:
     """For each column, the share of these pairs of rows in which it differs."""
     some = np.unique(np.linspace(0, len(first) - 1, min(len(first), _PAIRS)).astype(np.int64))
-    gaps = rows.values[:, first[some]] - rows.values[:, second[some]]
+    gaps = rows.values.take(first[some], 1) - rows.values.take(second[some], 1)
     return np.asarray((np.abs(gaps) > 0).sum(1) / np.maximum((gaps == gaps).sum(1), 1))
 
 
 def _screen(rows: Rows, keys: tuple[Operand, ...], chance: FloatArray) -> FloatArray:
     """How often each column differs between rows with one key, over how often it does by chance."""
     key = _key(rows, keys)
+    if all(0 < rows.arity(operand.column) <= _MOST_BANDS for operand in keys):
+        key = key[: 8 * _PAIRS]  # so few keys repeat at once
     order = np.argsort(key, kind="stable")
     same = np.flatnonzero(np.diff(key[order]) == 0)
     known = int((key == key).sum())

@@ -18,8 +18,9 @@ from mixnet._nodes.laws import NEVER, Node, WarpedMixture
 from mixnet._nodes.piled import Axis
 from mixnet._nodes.regression import Regression
 from mixnet._structure.lesson import Lesson
+from mixnet._structure.plain_designs import Task
 from mixnet._structure.rules import Plan
-from mixnet._structure.selection import Chosen, Task, choose_node
+from mixnet._structure.selection import Chosen, choose_node
 from mixnet._types import FloatArray
 
 _PART_ROWS = 400_000  # the most that a state, or an amount beside it, is learned from
@@ -114,7 +115,9 @@ class _Family:
         # Moving a value by a part of the node's own spread blurs nothing that the node knows.
         warp, width = amounts.warp(law.coordinate), _HEAP_CELL * math.exp(min(log_scale, 0))
         if not self.settled and not self.draft:
-            warp = heaped(warp, amounts.recording, rows.thinned(_HEAP_ROWS).column(self.child), width)
+            warp = heaped(
+                warp, amounts.recording, rows.thinned(_HEAP_ROWS).column(self.child), width
+            )
         usual = amounts.recording.low, amounts.recording.high
         return Number(
             self._with(amount),

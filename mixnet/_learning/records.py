@@ -64,7 +64,11 @@ def _mostly_missing(sample: Sample, focus: int | None) -> np.ndarray:
 def with_facts(plans: list[Plan], findings: Findings, sample: Sample) -> list[Plan]:
     """Give each listed fact to the last of its members, if that one's node can keep it."""
     place = {plan.child: i for i, plan in enumerate(plans)}
-    plans, families, row = list(plans), findings.required.copy(), Rows(sample.columns, sample.values[:, :0])
+    plans, families, row = (
+        list(plans),
+        findings.required.copy(),
+        Rows(sample.columns, sample.values[:, :0]),
+    )
     for fact in findings.facts:
         last = max(fact.members, key=place.__getitem__)
         others = [j for j in fact.members if j != last]

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from mixnet._columns.calendar import WEEK
 from mixnet._columns.column import Column, Discrete, Rows
@@ -13,6 +14,7 @@ from mixnet._columns.rulers import DAY
 from mixnet._types import FloatArray
 
 _YEAR = 365.2425 * DAY
+_PERIODS_IN_SPAN = 64  # stretches with equally many rows, so that a child can follow a drift
 _PERIODS = {"daily": DAY, "yearly": _YEAR}
 
 View = tuple[int, str]  # a parent, and what is seen of it
@@ -34,6 +36,8 @@ class Layout:
             if column.lag and column.lag.start in parents:
                 more.append((j, "lag"))
             if calendar := column.calendar:
+                if not column.lag:
+                    parts[j, "period"] = _PERIODS_IN_SPAN
                 if calendar.step < DAY <= calendar.span / 2:
                     more.append((j, "daily"))
                     parts[j, "hour"] = 24
@@ -72,6 +76,8 @@ def level(rows: Rows, j: int, view: str) -> FloatArray:
     column = rows.continuous(j)
     if view == "state":
         return column.state(rows.column(j))
+    if view == "period":
+        return np.floor(ndtr(rows.coordinate(j, "normal")) * (_PERIODS_IN_SPAN - 1e-9))  # type: ignore[no-any-return]
     assert column.calendar is not None
     return column.calendar.part(rows.column(j), view)  # type: ignore[arg-type]
 

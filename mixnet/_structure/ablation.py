@@ -13,7 +13,8 @@ from mixnet._nodes.laws import Node, log_probs
 from mixnet._types import FloatArray
 
 _STRENGTH_ROWS = 768
-_WEAK = 0.08
+_WIDE = 60  # columns; past this, strengths are taken on a third as many rows
+_WEAK = 0.08  # nats
 _STRENGTH_DRAWS = 16
 
 
@@ -45,13 +46,14 @@ def edge_strengths(node: Node, sample: Sample, rng: np.random.Generator) -> Floa
     """The nats a row that each parent adds. The estimate levels off at log(draws + 1)."""
     if not node.parents:
         return np.empty(0)
-    rows = sample.thinned(_STRENGTH_ROWS)
+    count = _STRENGTH_ROWS // (1 + 2 * (len(sample.columns) > _WIDE))
+    rows = sample.thinned(count)
     true = log_probs(node, rows)
     # The mean loss is the divergence both ways, which for a weak edge is twice its strength.
     losses = true - scrambled_scores(node, rows, 1, rng, node.parents)[..., 0]
     strengths = np.average(losses, 1, rows.weights) / 2
     strong = np.flatnonzero(strengths > _WEAK)
-    rows = rows.thinned(_STRENGTH_ROWS // 2)
+    rows = rows.thinned(count // 2)
     true = log_probs(node, rows)
     each = scrambled_scores(node, rows, _STRENGTH_DRAWS, rng, [node.parents[i] for i in strong])
     for i, scores in zip(strong, each, strict=True):

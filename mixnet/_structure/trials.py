@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 import math
-import os
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -20,26 +18,10 @@ from mixnet._structure.ablation import scrambled_scores
 from mixnet._structure.features import warp_cost
 from mixnet._types import FloatArray, IndexArray
 
-P = dict(
-    rows=16000,
-    folds=3,
-    pilot=6,
-    pv=70000,
-    final=20,
-    fv=1000000,
-    trows=3000,
-    log=0,
-    tm=0.02,
-    wide=1.0,
-    prune=0.5,
-    steps=300,
-    same=1.5,
-) | json.loads(os.environ.get("P", "{}"))
-
-_TRIAL_ROWS = P["rows"]
-_HELD_OUT = 2_000  # rows at most; of fewer, further fifths are held out in turn
+_TRIAL_ROWS = 16_000
+_HELD_OUT = 2_000  # rows, or twice as many of a large table; a small one holds out several fifths
 _TABLE_ROWS = 200_000
-PILOT_TABLE_ROWS = P["trows"]
+PILOT_TABLE_ROWS = 3_000
 _BROAD_SHARE = 1e-6  # of a table's shared mixture; a node's safety net does the rest
 
 
@@ -125,14 +107,14 @@ def draw_lots(sample: Sample, rng: np.random.Generator) -> FloatArray:
 
 def held_out_share(n: int) -> float:
     """The first fold holds out the rows whose lots are under this."""
-    return min(0.2, _HELD_OUT / min(n, _TABLE_ROWS))
+    return min(0.2, max(_HELD_OUT, min(n / 8, 2 * _HELD_OUT)) / min(n, _TABLE_ROWS))
 
 
 def make_folds(sample: Sample) -> list[Fold]:
     n, share, sample = len(sample), held_out_share(len(sample)), sample.thinned(_TABLE_ROWS)
     assert sample.lots is not None
     places = sample.lots // share
-    count = 5 if n <= 400 else min(P["folds"], math.ceil(0.5 * _HELD_OUT / (share * len(sample))))
+    count = 5 if n <= 400 else min(3, math.ceil(0.5 * _HELD_OUT / (share * len(sample))))
     folds = []
     for others, held in (
         (np.flatnonzero(places != f), np.flatnonzero(places == f)) for f in range(count)
@@ -170,18 +152,6 @@ class CrossValidation:
         )
         if not (sample := self.folds[0].fitted).arity(self.child):
             scores -= warp_cost(sample, self.child, design.coordinate)
-        if P["log"]:
-            print(
-                "   ",
-                self.child,
-                design.form,
-                design.coordinate,
-                len(design.parents),
-                round(design.decay, 2),
-                design.large,
-                round(scores.mean(), 4),
-                round(__import__("time").process_time(), 2),
-            )
         return Trial(design, nodes, scores * self._weights)
 
     def with_parents(self, trial: Trial, parents: tuple[int, ...]) -> Trial:

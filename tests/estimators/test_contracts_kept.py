@@ -32,11 +32,15 @@ def test_the_even_points_are_fixed_and_even():
     points = even_points(3, 256)
     np.testing.assert_allclose(points[:, 0], [0.85058547, 0.931366, 0.36271759], atol=1e-8)
     assert (np.sort(points * 256 // 1) == np.arange(256)).all()
-    assert qmc.discrepancy(points.T) < qmc.discrepancy(np.random.default_rng(0).random((256, 3))) / 20
+    assert (
+        qmc.discrepancy(points.T) < qmc.discrepancy(np.random.default_rng(0).random((256, 3))) / 20
+    )
 
 
 def test_a_label_cannot_steer_the_terminal():
-    table = mixed_table(300).rename(columns={"x": "x\x1b[2J"}).assign(copy=lambda t: t.group + "\x1b")
+    table = (
+        mixed_table(300).rename(columns={"x": "x\x1b[2J"}).assign(copy=lambda t: t.group + "\x1b")
+    )
     net = MixNet(random_state=0).fit(table)
     assert net.facts_
     assert "\x1b" not in repr(net) + net.to_dot() + repr(net.facts_) + repr(net.query("copy"))
@@ -63,9 +67,13 @@ def test_the_task_estimators_take_a_graph():
     known = mixnet.MixNetClassifier(edges=edges, random_state=0).fit(x, y)
     assert known.network_.edges_ == edges
     joint = np.exp([known.network_.score_samples(x.assign(group=g)) for g in known.classes_]).T
-    np.testing.assert_allclose(known.predict_proba(x), joint / joint.sum(1, keepdims=True), atol=1e-9)
+    np.testing.assert_allclose(
+        known.predict_proba(x), joint / joint.sum(1, keepdims=True), atol=1e-9
+    )
     settings = {"forbidden_edges": [("x", "y")], "required_edges": [("noise", "y")]}
-    regressor = mixnet.MixNetRegressor(**settings, random_state=0).fit(table[["x", "noise"]], table.y)
+    regressor = mixnet.MixNetRegressor(**settings, random_state=0).fit(
+        table[["x", "noise"]], table.y
+    )
     assert {edge for edge in regressor.network_.edges_ if "y" in edge} == {("noise", "y")}
     for task in (MixNetImputer, mixnet.MixNetOutlierDetector):
         assert task(edges=edges).fit(table).network_.edges_ == edges

@@ -17,7 +17,9 @@ def rng():
 
 def percentages(rng):
     x = rng.normal(size=1000)
-    return pd.DataFrame({"x": x, "percent": (100 / (1 + np.exp(-2 * x - 2 + 0.5 * rng.normal(size=1000)))).round(1)})
+    return pd.DataFrame(
+        {"x": x, "percent": (100 / (1 + np.exp(-2 * x - 2 + 0.5 * rng.normal(size=1000)))).round(1)}
+    )
 
 
 def test_bounds_hold_and_are_reached(rng, tmp_path):
@@ -61,7 +63,9 @@ def test_the_safety_net_does_not_widen_a_posterior(seed):
     net = fit(pd.DataFrame({"x": x, "y": 100 + 5 * x + rng.normal(0, 0.5, 100)}))
     assert net.query("y", given={"x": 5}).std == pytest.approx(0.5, abs=0.11)
     rows = net.sample(50_000, random_state=0)
-    assert (rows.y - 100 - 5 * rows.x)[rows.y.between(100, 150) & rows.x.between(0, 10)].abs().max() < 7
+    assert (rows.y - 100 - 5 * rows.x)[
+        rows.y.between(100, 150) & rows.x.between(0, 10)
+    ].abs().max() < 7
 
 
 def test_every_answer_agrees_near_a_bound(rng):
@@ -73,8 +77,12 @@ def test_every_answer_agrees_near_a_bound(rng):
     density = found.pdf(grid)
     assert (density[grid < 0] == 0).all()
     assert (density.sum() * 1e-3, density @ grid * 1e-3) == pytest.approx((1, found.mean), abs=3e-3)
-    assert net.sample(20_000, given={"x": 11}, random_state=0).y.mean() == pytest.approx(found.mean, abs=0.02)
-    assert imputer.transform(pd.DataFrame({"x": [11.0], "y": np.nan})).y[0] == pytest.approx(found.mean, abs=0.06)
+    assert net.sample(20_000, given={"x": 11}, random_state=0).y.mean() == pytest.approx(
+        found.mean, abs=0.02
+    )
+    assert imputer.transform(pd.DataFrame({"x": [11.0], "y": np.nan})).y[0] == pytest.approx(
+        found.mean, abs=0.06
+    )
 
 
 def test_an_ignored_column_is_left_out_and_may_be_absent(rng):

@@ -66,7 +66,9 @@ def test_a_row_that_breaks_a_fact_scores_finitely_and_low(net, table, column):
 def test_facts_do_not_depend_on_units_or_the_order_of_columns(net, table):
     cents = table.assign(**{c: (100 * table[c]).round() for c in ("price", "net", "tip", "total")})
     other = fit(cents[table.columns[::-1]])
-    assert {frozenset(f.columns) for f in other.facts_} == {frozenset(f.columns) for f in net.facts_}
+    assert {frozenset(f.columns) for f in other.facts_} == {
+        frozenset(f.columns) for f in net.facts_
+    }
 
 
 def test_hundreds_of_cities_stay_in_their_countries(rng):
@@ -78,8 +80,13 @@ def test_hundreds_of_cities_stay_in_their_countries(rng):
 
 
 def test_postal_codes_are_not_invented(rng):
-    codes, which = rng.choice(np.arange(10_000, 99_999), 40, replace=False), rng.integers(0, 40, 1200)
-    table = pd.DataFrame({"where": codes[which], "y": 3 * rng.normal(size=40)[which] + rng.normal(size=1200)})
+    codes, which = (
+        rng.choice(np.arange(10_000, 99_999), 40, replace=False),
+        rng.integers(0, 40, 1200),
+    )
+    table = pd.DataFrame(
+        {"where": codes[which], "y": 3 * rng.normal(size=40)[which] + rng.normal(size=1200)}
+    )
     assert fit(table).sample(5000, random_state=0)["where"].isin(codes).all()
 
 
@@ -87,7 +94,11 @@ def test_a_product_fixes_its_price_and_a_number_its_band(rng):
     product, age = rng.integers(0, 150, 1500), rng.uniform(0, 90, 1500)
     prices = rng.lognormal(3, 1, 150).round(2)
     band = np.digitize(age, [18, 40, 65]).astype(str)
-    net = fit(pd.DataFrame({"product": product.astype(str), "price": prices[product], "age": age, "band": band}))
+    net = fit(
+        pd.DataFrame(
+            {"product": product.astype(str), "price": prices[product], "age": age, "band": band}
+        )
+    )
     rows = net.sample(4000, random_state=0)
     assert (rows.price == prices[rows["product"].astype(int)]).all()
     assert (rows.band != np.digitize(rows.age, [18, 40, 65]).astype(str)).mean() < 0.004
@@ -101,13 +112,19 @@ def test_a_dirty_total_keeps_its_rate_of_exceptions(rng):
     (fact,) = (fact for fact in net.facts_ if " = " in str(fact))
     assert (str(fact)[:8], str(fact)[-18:], fact.share) == ("total = ", ", in 99.7% of rows", 0.997)
     rows = net.sample(40_000, random_state=0)
-    assert ((rows.a + rows.b + rows.c - rows.total).abs() > 0.001).mean() == pytest.approx(0.003, abs=0.0015)
+    assert ((rows.a + rows.b + rows.c - rows.total).abs() > 0.001).mean() == pytest.approx(
+        0.003, abs=0.0015
+    )
 
 
 @pytest.mark.parametrize("rounded", [True, False])
 def test_evidence_on_a_total_reaches_its_terms(rng, rounded):
     table = amounts(rng)
-    table = table if rounded else (table[[*"abc"]] + rng.random((1200, 3))).assign(total=lambda t: t.sum(axis=1))
+    table = (
+        table
+        if rounded
+        else (table[[*"abc"]] + rng.random((1200, 3))).assign(total=lambda t: t.sum(axis=1))
+    )
     net = fit(table)
     found = net.query("a", given={"b": 20.5, "c": 11.25, "total": 60}, random_state=0)
     assert found.mean == pytest.approx(28.25, abs=1e-3)
@@ -140,7 +157,9 @@ def test_facts_give_way_to_the_user_s_graph(rng):
 def correlated(rng, n):
     """Columns of many kinds over correlated normals, with shifts and scales that often overlap."""
     d, strength = rng.integers(3, 9), rng.choice([0, 0.5, 0.8, 0.95])
-    z = np.sqrt(strength) * rng.normal(size=(n, 1)) + np.sqrt(1 - strength) * rng.normal(size=(n, d))
+    z = np.sqrt(strength) * rng.normal(size=(n, 1)) + np.sqrt(1 - strength) * rng.normal(
+        size=(n, d)
+    )
     kinds = [
         lambda z: z * rng.choice([1, 1, 10]) + rng.choice([0, 0, 1, 3]),
         lambda z: np.exp(z + rng.choice([0, 1])).round(2),

@@ -19,12 +19,20 @@ def piles(rng):
 
 def counts_with_a_pile(rng):
     x = rng.normal(size=N)
-    return {"x": x, "y": np.where(rng.random(N) < 0.4, 40, rng.poisson(38 + 4 * x))}, np.arange(-900, 900), 1
+    return (
+        {"x": x, "y": np.where(rng.random(N) < 0.4, 40, rng.poisson(38 + 4 * x))},
+        np.arange(-900, 900),
+        1,
+    )
 
 
 def tariff(rng):
     x, rates = rng.normal(size=N), np.sort(rng.uniform(5, 30, 25)).round(2)
-    return {"x": x, "y": rates[np.clip(12 + 4 * x + 3 * rng.normal(size=N), 0, 24).astype(int)]}, CENTS, 0.01
+    return (
+        {"x": x, "y": rates[np.clip(12 + 4 * x + 3 * rng.normal(size=N), 0, 24).astype(int)]},
+        CENTS,
+        0.01,
+    )
 
 
 def part_of_a_whole(rng):
@@ -50,7 +58,11 @@ def office_hours(rng):
 
 def working_days_later(rng):
     days, start = pd.bdate_range("2022-01-03", periods=600), rng.integers(0, 500, N)
-    return {"x": days[start], "y": days[start + rng.poisson(3, N)]}, pd.date_range("2015", "2030"), 86_400
+    return (
+        {"x": days[start], "y": days[start + rng.poisson(3, N)]},
+        pd.date_range("2015", "2030"),
+        86_400,
+    )
 
 
 def clock(rng):
@@ -65,7 +77,18 @@ def spelled_days(rng):
 
 @pytest.mark.parametrize(
     "make",
-    [piles, counts_with_a_pile, tariff, part_of_a_whole, sum_with_fees, exact_product, office_hours, working_days_later, clock, spelled_days],
+    [
+        piles,
+        counts_with_a_pile,
+        tariff,
+        part_of_a_whole,
+        sum_with_fees,
+        exact_product,
+        office_hours,
+        working_days_later,
+        clock,
+        spelled_days,
+    ],
 )
 def test_a_column_given_its_parent(make):
     columns, grid, step = make(np.random.default_rng(0))
@@ -76,7 +99,9 @@ def test_a_column_given_its_parent(make):
     drawn = net.sample(20_000, given={"x": x}, random_state=0).y
     if make is tariff:  # each value stands for the steps around it
         masses = np.bincount(np.abs(grid[:, None] - drawn.unique()).argmin(1), masses)
-        np.testing.assert_allclose(masses, drawn.value_counts(normalize=True)[drawn.unique()], atol=0.012)
+        np.testing.assert_allclose(
+            masses, drawn.value_counts(normalize=True)[drawn.unique()], atol=0.012
+        )
         return
     assert drawn.isin(grid).all()
     below = np.searchsorted(np.sort(drawn), grid, "right") / len(drawn)

@@ -45,11 +45,17 @@ def test_days_keep_their_calendar_step(rng, days, keeps):
 def test_a_stay_follows_its_start_by_real_gaps(rng):
     start = pd.Timestamp("2021") + pd.to_timedelta(rng.integers(0, 700, 1200), unit="D")
     nights = rng.geometric(0.3, 1200) - 1
-    net = fit(start=start, end=start + pd.to_timedelta(nights, unit="D"), cost=80 * nights + rng.normal(0, 9, 1200))
+    net = fit(
+        start=start,
+        end=start + pd.to_timedelta(nights, unit="D"),
+        cost=80 * nights + rng.normal(0, 9, 1200),
+    )
     rows = net.sample(20_000, random_state=0)
     drawn = (rows.end - rows.start).dt.days
     assert drawn.min() == 0
-    np.testing.assert_allclose(np.bincount(drawn)[:5] / 20_000, np.bincount(nights)[:5] / 1200, atol=0.03)
+    np.testing.assert_allclose(
+        np.bincount(drawn)[:5] / 20_000, np.bincount(nights)[:5] / 1200, atol=0.03
+    )
     assert np.median(np.abs(rows.cost - 80 * drawn)) < 12
     assert "start is never after end" in map(str, net.facts_)
     before = net.query("start", given={"end": "2022-01-20"}, random_state=0)
@@ -63,7 +69,9 @@ def test_children_see_the_hour_and_hours_can_be_asked_about(rng):
     for hours, mean in [((23, 5), 15), ((9, 17), 10)]:
         given = {"time": Between(*map(dt.time, hours))}
         assert net.query("fare", given=given, random_state=0).mean == pytest.approx(mean, abs=0.25)
-    drawn = net.sample(500, given={"time": Between(dt.time(8, 30), dt.time(8, 40))}, random_state=0).time
+    drawn = net.sample(
+        500, given={"time": Between(dt.time(8, 30), dt.time(8, 40))}, random_state=0
+    ).time
     assert drawn.dt.time.between(dt.time(8, 30), dt.time(8, 40)).all()
     assert drawn.dt.date.nunique() > 150
     with pytest.raises(ValueError, match="'fare' has no times of day"):

@@ -1,0 +1,118 @@
+"""The simplest node for a child: a line, or a table of counts, with parents chosen in closed form."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixnet._columns.column import COORDINATES, Sample
+from mixnet._nodes.table_fit import TableFitter, single_gaussian
+from mixnet._structure.closed_form import LinearScore, counted_parents, likeness
+from mixnet._structure.features import ROWS, Features
+from mixnet._structure.lesson import Lesson
+from mixnet._structure.residuals import unexplained
+from mixnet._structure.rules import Plan
+from mixnet._structure.trials import Design, Fold, make_folds
+
+MANY_LEVELS = 32  # a parent with more must earn its place by itself
+_WIDE = 60  # columns; past this, each node gets a smaller share of the time
+_COUNTED_POOL = 12  # with more discrete candidates, a score test shortlists them
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One node to learn, and the rows to learn it from."""
+
+    sample: Sample
+    features: Features
+    folds: list[Fold]
+    plan: Plan
+    required: tuple[int, ...]
+    most: int  # parents
+    rng: np.random.Generator
+    thorough: bool  # it will be predicted, and deserves a larger node
+    lean: bool
+
+    @classmethod
+    def of(
+        cls, lesson: Lesson, plan: Plan, required: tuple[int, ...], own: Sample | None, part: int
+    ) -> Task:
+        """From the lesson's rows, or from rows of the child's `own`."""
+        if own is None:
+            sample, features = lesson.sample, Features.of(lesson)
+            folds = lesson.once(make_folds, lambda: make_folds(sample))
+        else:
+            sample, folds = own, make_folds(own)
+            features = Features(own.thinned(ROWS // 2), {plan.child, *plan.candidates, *required})
+        most, rng = max(lesson.rules.max_parents, len(required)), lesson.rng(plan.child, 0, part)
+        thorough = plan.child == lesson.rules.focus
+        lean = not thorough and len(sample.columns) > _WIDE
+        folds = folds[: 1 + 300 // len(sample)] if lean else folds
+        return cls(sample, features, folds, plan, required, most, rng, thorough, lean)
+
+    def crowded(self, columns: Sequence[int]) -> list[int]:
+        return [j for j in columns if self.sample.arity(j) > MANY_LEVELS]
+
+    def joined(self, parents: Sequence[int], more: Sequence[int]) -> tuple[int, ...]:
+        """A time that follows another brings that one along, since children see their lag."""
+        found = dict.fromkeys(parents)
+        for j in more:
+            lag = getattr(self.sample.columns[j], "lag", None)
+            found |= dict.fromkeys(
+                [j, lag.start] if lag and lag.start in self.plan.candidates else [j]
+            )
+        return tuple(found)[: self.most]
+
+    def filled(self, parents: tuple[int, ...]) -> tuple[int, ...]:
+        """Further candidates, to the limit. They are ranked without the child, whose held-out
+        rows would otherwise vouch for whichever had matched them by chance."""
+        others = (j for j in self.plan.candidates if j not in parents)
+        pool = sorted(j for j in others if self.sample.arity(j) != 1 and not self.crowded([j]))
+        if len(parents) + len(pool) > self.most:
+            if len(parents) == 0:
+                return parents
+            pool = [
+                pool[i] for i in np.argsort(-likeness(self.features, pool, parents), kind="stable")
+            ]
+        return self.joined(parents, pool)
+
+
+def counted_design(task: Task) -> Design:
+    sample, plan = task.sample, task.plan
+    pool, (numbers, required) = sample.split(plan.candidates)[1], sample.split(task.required)
+    if len(pool) > _COUNTED_POOL:
+        root = TableFitter(single_gaussian)(task.features.rows, plan.child, (), task.rng)
+        hinted = sample.split(plan.hints)[1]
+        pool = (
+            hinted
+            if hinted and task.lean
+            else list(dict.fromkeys([*hinted, *unexplained(root, task.features, pool, 4)]))
+        )
+    parents = counted_parents(task.features, plan.child, required, pool, task.most - len(numbers))
+    return Design("table", (*parents, *numbers), "plain")
+
+
+def linear_designs(task: Task) -> tuple[Design, Design]:
+    """The sparse design, and the better of it and a wide one under a ridge."""
+    plan, edge_price = task.plan, task.features.edge_price
+    scores = {name: LinearScore(task.features, plan.child, name) for name in COORDINATES}
+    found = {
+        name: score.stepwise(task.required, plan.hints, plan.candidates, task.most)
+        for name, score in scores.items()
+    }
+    name = max(found, key=lambda name: found[name][1])
+    few, score = found[name]
+    sparse = Design("linear", task.joined(task.required, [*few, *task.crowded(plan.hints)]), name)
+    # Many weak parents under a ridge can beat a few strong ones, above all on few rows.
+    parents = task.filled(sparse.parents or task.joined((), plan.candidates[:1]))
+    if len(parents) < len(sparse.parents) + 2:
+        return sparse, sparse
+    # The sparse score paid for a search of all pairs. Here it need only pay for this child's.
+    score += len(few) * (edge_price - math.log(len(plan.candidates)))
+    evidence = {name: scores[name].ridged(parents) for name in COORDINATES}
+    name = max(evidence, key=evidence.__getitem__)
+    margin = 2 if few else 3 + edge_price
+    return sparse, Design("linear", parents, name) if evidence[name] > score + margin else sparse
