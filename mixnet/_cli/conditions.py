@@ -102,7 +102,7 @@ def _value(field: Levels | Numbers, text: str) -> Any:
     kind = np.dtype(field.storage.dtype).kind
     try:
         if re.fullmatch(r"\d\d?:\d\d(:\d\d)?", text) and (kind == "M" or field.spelled):
-            return datetime.time(*map(int, text.split(":")))
+            return datetime.time.fromisoformat(text if text[2] == ":" else f"0{text}")
         if kind == "M":
             time = pd.to_datetime(text, format="ISO8601")
             value = time.tz_localize(field.storage.zone) if time.tzinfo is None else time

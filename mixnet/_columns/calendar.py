@@ -63,7 +63,7 @@ class Calendar:
         # A value stands for the step around it, and the profile for the step that follows it.
         phase = (self.epoch - _MONDAY + self.step / 2) % WEEK
         weeks, rest = np.divmod(x * self.unit + phase, WEEK)
-        return (weeks * WEEK + np.interp(rest, source, target) - phase) / self.unit  # type: ignore[no-any-return]
+        return (weeks * WEEK + np.interp(rest, source, target) - phase) / self.unit
 
 
 def find_calendar(

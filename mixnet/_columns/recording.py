@@ -138,8 +138,8 @@ def find_recording(
         high = origin + step * math.floor((high - origin) / step + 0.01)
         if decimals is not None:
             low, high = round(low, decimals) + 0.0, round(high, decimals) + 0.0
-    ends = map(float, (low, high, min(floor, low), max(ceiling, high)))
-    return Recording(origin, step, decimals, piles, reaches, *ends)
+    bounds = float(min(floor, low)), float(max(ceiling, high))
+    return Recording(origin, step, decimals, piles, reaches, float(low), float(high), *bounds)
 
 
 def _find_step(values: FloatArray, origin: float, n: int) -> tuple[float, int | None]:

@@ -56,7 +56,7 @@ class Months:
     def backward(self, x: FloatArray) -> FloatArray:
         month, part = np.divmod(np.nan_to_num(x) / _MONTH + self.first, 1)
         start, end = first_day(month) * DAY, first_day(month + 1) * DAY
-        return start + part * (end - start) - self.lead + 0 * x  # type: ignore[no-any-return]
+        return start + part * (end - start) - self.lead + 0 * x
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Spelled:
             spelled = whole // 12 * 100 + whole % 12 + 1
         else:
             spelled = whole // 3600 * 10_000 + whole // 60 % 60 * 100 + whole % 60
-        return spelled + 0 * x  # type: ignore[no-any-return]
+        return spelled + 0 * x
 
     def nearest(self, spelled: float) -> float:
         """The count of any number: halfway between its valid neighbours, if it is not valid."""
@@ -159,7 +159,7 @@ def find_local_time(zone: str, origin: float, span: float) -> tuple[float, Local
         return (moment.astimezone(clock).utcoffset() or datetime.timedelta()).total_seconds()
 
     ends = np.clip([origin - _ZONE_YEARS * _YEAR, origin + span + _ZONE_YEARS * _YEAR], -3e9, 8e9)
-    probes = np.arange(*np.floor(ends), 14 * DAY).tolist() or [float(ends[0])]
+    probes = np.arange(ends[0] // 1, ends[1], 14 * DAY).tolist() or [float(ends[0])]
     own, changes, offsets = offset(float(np.clip(origin, *ends))), [], [offset(probes[0])]
     for high in probes[1:]:
         if offset(high) != offsets[-1]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -14,7 +14,6 @@ from scipy.special import logsumexp
 from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from tqdm.auto import tqdm
 
 from mixnet._checking.profiles import with_reference
 from mixnet._columns.fields import Levels
@@ -28,6 +27,7 @@ from mixnet._estimators.facts import list_facts
 from mixnet._estimators.given_rows import read_given, sample_rows
 from mixnet._estimators.graph_options import graph_rules
 from mixnet._estimators.posterior import Posterior
+from mixnet._estimators.progress import progress_for
 from mixnet._estimators.readable import Readable, warn_if_poor
 from mixnet._estimators.training import encode_training
 from mixnet._inference.holes import cell_terms
@@ -47,14 +47,6 @@ Bounds = Mapping[Any, tuple[Any, Any]]
 
 _FACT_SEED = (0x6D69786E, 0x66616374)  # a table's facts do not depend on random_state
 _MANY_HOLES = 0.02  # as a share of the training cells
-
-
-def _progress_bar(results: Iterator[Any], total: int, stage: str) -> Iterable[Any]:
-    return tqdm(results, desc=stage, total=total)  # type: ignore[no-any-return]
-
-
-def _late_progress_bar(results: Iterator[Any], total: int, stage: str) -> Iterable[Any]:
-    return tqdm(results, desc=stage, total=total, delay=2, leave=False, disable=None)  # type: ignore[no-any-return]
 
 
 class TableModel(Readable, DensityMixin, BaseEstimator):  # type: ignore[misc]
@@ -107,11 +99,7 @@ class TableModel(Readable, DensityMixin, BaseEstimator):  # type: ignore[misc]
         )
         recipes = self._recipes(max_candidates, options.seconds(self.time_budget))
         n_jobs, rng = options.jobs(self.n_jobs), options.generator(self.random_state)
-        if self.verbose is not None and not isinstance(self.verbose, int | np.bool_):
-            raise ValueError(f"verbose must be True, False or None, not {self.verbose!r}.")
-        progress = (
-            _late_progress_bar if self.verbose is None else _progress_bar if self.verbose else None
-        )
+        progress = progress_for(self.verbose)
         schema, sample = encode_training(frame, sample_weight, self.get_params(), self._records)
         graph = {
             name: getattr(self, name)

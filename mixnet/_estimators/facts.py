@@ -117,10 +117,8 @@ class Wording:
             later = isinstance(field, Numbers) and (field.date_unit or field.spelled)
             return f"{causes[0]} is never {'after' if later else 'above'} {result}"
         if isinstance(fact, Formula):
-            return (
-                f"{result} = {self._product(fact, causes) if fact.product else self._sum(fact, causes)}"
-                + self._units(fact)
-            )
+            terms = (self._product if fact.product else self._sum)(fact, causes)
+            return f"{result} = {terms}{self._units(fact)}"
         assert isinstance(fact, Rule)
         condition, outcome = _cases(fact)
         return str(self.whenever([condition], [outcome]))

@@ -42,7 +42,8 @@ class MixNet(TableModel):
         Threads; -1 is every core. The results do not depend on it.
     random_state : int, Generator or RandomState, optional
     verbose : bool, optional
-        Whether to show progress bars. By default a slow fit shows them on a terminal.
+        Whether to show progress bars. By default a slow fit shows them on a terminal, and
+        elsewhere writes a line to standard error every ten seconds.
 
     Attributes
     ----------
@@ -52,7 +53,8 @@ class MixNet(TableModel):
     facts_ : list
         The exact relations found. Each has `columns`, `share`, and a plain `str`.
     kinds_ : dict
-        Each column's kind: "continuous", "discrete", "constant", "empty", "identifier" or "ignored".
+        Each column's kind: "continuous", "discrete", "constant", "empty", "identifier" or
+        "ignored".
     """
 
     _saved_as = "MixNet"

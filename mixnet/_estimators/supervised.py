@@ -50,7 +50,8 @@ class _Supervised(Task):
             )
         if cells.missing.any():
             raise ValueError(
-                f"y contains NaN or a missing value, in row {cells.missing.argmax()} (counting from 0)."
+                f"y contains NaN or a missing value, in row {cells.missing.argmax()} "
+                "(counting from 0)."
             )
         return cells
 

@@ -138,14 +138,14 @@ def _naturalness(formula: Formula, rows: Rows) -> tuple[float, ...]:
     """Of the ways to write one relation, the total comes first."""
     c, child = np.array(formula.coefficients), formula.child
     exactness = round(formula.share, 2) if formula.listed else 0
-    whole = bool((c % 1 == 0).all())
+    whole, positive = bool((c % 1 == 0).all()), bool((c > 0).all())
     size = float(np.nanmean(rows.numbers(child)))
     return (
         exactness,
         whole,
-        formula.product and (c > 0).all(),  # a sum can still be solved for another member
+        formula.product and positive,  # a sum can still be solved for another member
         -step_of(rows, child),
-        (c > 0).all(),
+        positive,
         not rows.arity(child),
         -len(c),
         size,
@@ -240,7 +240,8 @@ def _add_orders(found: Findings, orders: list[Order], rows: Rows) -> None:
     for order in orders:
         implied = (below[order.low] & below[:, order.high]).any()
         implied |= any(
-            order.low in f.members and order.high == f.child or set(order.members) == set(f.members)
+            (order.low in f.members and order.high == f.child)
+            or set(order.members) == set(f.members)
             for f in exact
         )
         if order.listed and not implied:

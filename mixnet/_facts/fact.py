@@ -15,7 +15,7 @@ MOST_EXCEPTIONS = 0.01  # as a share of the rows
 _MERELY_USUAL = 0.04  # the rate of exceptions that a fact must rule out
 _DOUBT = 1e-3
 
-# What a fact leaves open to a column in each row: the least and greatest value, or a mask of levels.
+# What a fact leaves open to a column in each row: a range of values, or a mask of levels.
 Limits = tuple[FloatArray, FloatArray] | BoolArray
 
 

@@ -62,7 +62,7 @@ def find_formulas(rows: Rows) -> Iterator[Formula]:
 
 
 def _predictable(terms: list[Operand], table: FloatArray) -> set[int]:
-    """The columns that a line in all the others predicts well, or that have too many holes to tell."""
+    """The columns that a line in the others predicts well, or whose holes leave it in doubt."""
     known = ~np.isnan(x := table[:, : 5 * _SEARCH_ROWS] if len(table) else np.empty((0, 1)))
     d, n = x.shape
     if d < 2 or n < 1.5 * d:

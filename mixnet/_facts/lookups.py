@@ -68,11 +68,11 @@ class Lookup(Fact):
         if j == self.child:
             value, tolerance = self.expected(rows), self._tolerance(rows)
             if arity:
-                return (value[:, None] == np.arange(arity)) | np.isnan(value)[:, None]
+                return np.asarray((value[:, None] == np.arange(arity)) | np.isnan(value)[:, None])
             return np.fmax(value - tolerance, -np.inf), np.fmin(value + tolerance, np.inf)
         if arity and len(self.keys) == 1:
             table = self.expected(
-                View(rows, np.zeros(arity, np.int64), {j: np.arange(arity) + 0.0})
+                View(rows, np.zeros(arity, np.int64), {j: np.arange(arity, dtype=np.float64)})
             )
             return ~(np.abs(table - rows.column(self.child)[:, None]) > self._tolerance(rows))
         if arity:

@@ -26,7 +26,7 @@ def keeping_facts(
             break
         more = draw(max(_TRIES, min(2 * len(wanted), n)))
         broken = _broken(network, facts, more)
-        if (hopeless := broken.all(1)).any():
+        if (hopeless := np.asarray(broken.all(1))).any():
             facts = [fact for fact, lost in zip(facts, hopeless, strict=True) if not lost]
             wanted, broken = (
                 wanted[_broken(network, facts, values[:, wanted]).any(0)],

@@ -56,11 +56,11 @@ class _Family:
         members = (j for fact in plan.facts for j in fact.members if j != plan.child)
         self.family = tuple(dict.fromkeys([*lesson.rules.required_parents(plan.child), *members]))
         self.required = self.family
-        others = (
+        candidates, hints = (
             tuple(j for j in part if j not in self.family) for part in (plan.candidates, plan.hints)
         )
-        self.plan = Plan(plan.child, *others)
-        self.settled = bool(findings) and self._settles(findings.fixed.get(plan.child))
+        self.plan = Plan(plan.child, candidates, hints)
+        self.settled = findings is not None and self._settles(findings.fixed.get(plan.child))
         if self.settled:  # the rest of its node serves only the exceptions
             self.required, self.plan = (), Plan(plan.child, ())
 
@@ -160,12 +160,9 @@ class _Family:
         values = (values if anchors is None else values - axis.amount(anchors))[ordinary]
         some = rows.take(ordinary)
         amounts = _amount_column(column, values, some.weights, paced, anchors is not None)
-        if (
-            not paced
-            and anchors is None
-            and (reach := column.recording.interval(column.states))[1] is not None
-        ):
-            amounts = _without(amounts, *reach)
+        middles, reaches = column.recording.interval(column.states)
+        if not paced and anchors is None and reaches is not None:
+            amounts = _without(amounts, middles, reaches)
         elif not paced and len(gaps):
             amounts = _without(amounts, gaps * step, np.full(len(gaps), step / 2))
         some = some.recast(self.child, amounts, values)
@@ -183,7 +180,7 @@ class _Family:
                 paced=paced,
             )
 
-        return Chosen(*map(whole, self._learn(some, 2, alone=few), choices))
+        return Chosen(*map(whole, self._learn(some, 2, alone=bool(few)), choices))
 
 
 def _without(amounts: Continuous, middles: FloatArray, reaches: FloatArray) -> Continuous:
@@ -216,12 +213,9 @@ def _amount_column(
     """The ordinary values, their gaps or their busy times, as a column of their own."""
     ordered, own = np.sort(values), column.recording
     found, none = find_recording(ordered, _ANYTHING, None if paced else 0.0), np.empty(0)
-    if paced:
-        ends = (
-            (found.low, found.high)
-            if anchored
-            else column.calendar.busy(np.array([own.low, own.high]))
-        )  # type: ignore[union-attr]
+    if paced and column.calendar:
+        busy = column.calendar.busy(np.array([own.low, own.high]))
+        ends = (found.low, found.high) if anchored else busy
         recording = Recording(0.0, 0.0, None, none, none, float(ends[0]), float(ends[1]))
     elif anchored:
         recording = Recording(0.0, own.step, own.decimals, none, none, found.low, found.high)

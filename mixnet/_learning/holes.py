@@ -49,6 +49,6 @@ def flag_plans(lesson: Lesson, flagged: Lesson, columns: tuple[int, ...]) -> lis
         ]
         hints = tuple(dict.fromkeys(cause for cause in causes if cause < flag))[:_RULES]
         pool = [other for other in range(flag) if other != j and other not in hints]
-        ranked = np.argsort(-likeness(features, pool, [flag]), kind="stable") if pool else []
+        ranked = np.argsort(-likeness(features, pool, [flag]) if pool else [], kind="stable")
         plans.append(Plan(flag, (*hints, *(pool[i] for i in ranked[:_CANDIDATES])), hints))
     return plans

@@ -118,9 +118,9 @@ class Learner:
                     if draft
                     else _Family(recipe.choose)
                 )
-                # Late children have the most candidates, so starting them first keeps workers level.
+                # Late children have the most candidates, and go first to keep the workers level.
                 families = workers.map(task, plans[::-1], "draft" if draft else "nodes")[::-1]
-                nodes, pilots = (tuple(family[i] for family in families) for i in (0, 1))
+                nodes, pilots = tuple(f[0] for f in families), tuple(f[1] for f in families)
                 strengths = np.concatenate([np.empty(0), *(family[2] for family in families)])
                 network = Network(sample.columns, nodes, strengths, guide, len(sample))
                 found.append((network, replace(network, nodes=pilots, strengths=np.empty(0))))
@@ -142,7 +142,8 @@ class Learner:
             found = workers.map(task, flag_plans(lesson, flagged, columns), "holes")
             notes |= workers.notes
         share = float(lesson.holes.mean())
-        return [Holes(columns, tuple(each[i] for each in found), share) for i in (0, 1)]
+        nodes, pilots = tuple(f[0] for f in found), tuple(f[1] for f in found)
+        return [Holes(columns, nodes, share), Holes(columns, pilots, share)]
 
 
 def _blurring(holes: np.ndarray, rules: Rules) -> float:

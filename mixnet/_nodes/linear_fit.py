@@ -46,12 +46,12 @@ def _ridge_solver(
     return axes * inverses[best] @ axes.T, float(kept[best].sum())
 
 
-def _prior_rows(sums: FloatArray, counts: FloatArray, squares: float) -> float:
+def _prior_rows(sums: np.ndarray, counts: np.ndarray, squares: float) -> float:
     """The rows at zero that shrink a level's offset: the noise over the levels' own variance."""
     seen, n = counts > 0, counts.sum()
     explained = float((sums[seen] ** 2 / counts[seen]).sum())
     noise = max(squares - explained, 1e-12) / max(n - seen.sum(), 1)
-    return noise * n / max(explained - noise * (seen.sum() - 1), 1e-6 * noise)
+    return float(noise * n / max(explained - noise * (seen.sum() - 1), 1e-6 * noise))
 
 
 def fit_trend(

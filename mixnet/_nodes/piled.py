@@ -163,7 +163,7 @@ class Piled:
         ends = self.axis(np.maximum(low, self.low)), self.axis(np.minimum(high, self.high))
         piles = np.where((low[:, None] <= self.piles) & (self.piles <= high[:, None]), 0, NEVER)
         amount = mixture_mass(self.mixtures, *ends) - self.log_inside
-        return np.column_stack([amount, piles]) + self.log_shares
+        return np.asarray(np.column_stack([amount, piles]) + self.log_shares)
 
     def log_mass(self, low: FloatArray, high: FloatArray) -> FloatArray:
         return nodes.log_sum(self._parts(low, high))

@@ -67,9 +67,9 @@ def read_columns(
 def _read(document: Any, get: ArrayReader, field: Numbers | None) -> Continuous:
     """A lag has no field. Version 1 has no bounds and no parts."""
     recording = _read_recording(document, get)
-    warps = [read_warp(document[name], get) for name in ("plain", "normal")]
+    plain, normal = (read_warp(document[name], get) for name in ("plain", "normal"))
     if field is None or "states" not in document:
-        return Continuous(recording, *warps)
+        return Continuous(recording, plain, normal)
     states, calendar, lag = get.floats(document["states"], None), None, None
     piled = recording.step or np.isin(states, recording.piles).all()
     expect(
@@ -85,7 +85,7 @@ def _read(document: Any, get: ArrayReader, field: Numbers | None) -> Continuous:
     if document["lag"]:
         lag = Lag(document["lag"]["start"], _read(document["lag"]["column"], get, None))
     return Continuous(
-        recording, warps[0], warps[1], states, calendar, lag, 0.0 if calendar else field.epoch
+        recording, plain, normal, states, calendar, lag, 0.0 if calendar else field.epoch
     )
 
 

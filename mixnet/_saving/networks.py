@@ -93,7 +93,9 @@ def _read_number(
     )
     assert isinstance(column, Continuous)
     safety, low, high, *gaps = get.floats(document["numbers"], None).tolist()
-    anchor = document["anchor"] and read_fact(document["anchor"], get, rows)
+    anchor = read_fact(document["anchor"], get, rows) if document["anchor"] else None
+    expect(isinstance(anchor, Formula | None), "a number's anchor is no formula")
+    assert isinstance(anchor, Formula | None)
     count, state = 1 + len(column.states) + len(gaps), None
     if count > 1:
         columns = (*rows.columns[:child], Discrete(count), *rows.columns[child + 1 :])
@@ -102,13 +104,13 @@ def _read_number(
     expect(
         0 < safety < 1
         and (state is None or state.child == child)
-        and (not anchor or (isinstance(anchor, Formula) and anchor.child == child))
+        and (not anchor or anchor.child == child)
         and (not gaps or (anchor and column.recording.step))
         and (not paced or (column.calendar and column.calendar.week.size)),
         "a number's parts are not valid",
     )
     return Number(
-        parents, amount, warp, (low, high), safety, state, anchor or None, tuple(gaps), paced, facts
+        parents, amount, warp, (low, high), safety, state, anchor, tuple(gaps), paced, facts
     )
 
 

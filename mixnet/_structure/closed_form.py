@@ -12,7 +12,7 @@ from mixnet._columns.column import COORDINATES, Coordinate, Sample
 from mixnet._nodes.combinations import group_rows, renumber
 from mixnet._parallel import checkpoint
 from mixnet._structure.features import Features, warp_cost
-from mixnet._types import FloatArray, IndexArray
+from mixnet._types import FloatArray
 
 _RIDGES = np.logspace(-4, 2, 25)[:, None]
 _TIE = 1e-3
@@ -75,9 +75,9 @@ class LinearScore:
 
     def _gram(self, parents: Sequence[int]) -> FloatArray:
         index = np.array([f for j in (*parents, self.child) for f in self._span(j)])
-        return self.features.gram[index[:, None], index]
+        return np.asarray(self.features.gram[index[:, None], index])
 
-    def _scores(self, variances: FloatArray, sizes: IndexArray, parents: IndexArray) -> FloatArray:
+    def _scores(self, variances: FloatArray, sizes: np.ndarray, parents: np.ndarray) -> FloatArray:
         n, spare = self.features.n, self.features.n - 1 - sizes
         log_variances = np.log(np.maximum(variances, 1e-8)) + np.log(n / np.maximum(spare, 1)) / 2
         prices = self.features.price * sizes + self.features.edge_price * parents

@@ -1,4 +1,4 @@
-"""The simplest node for a child: a line, or a table of counts, with parents chosen in closed form."""
+"""The simplest node for a child: a line or a table of counts, chosen in closed form."""
 
 from __future__ import annotations
 

@@ -89,7 +89,7 @@ def _exceeds(gains: FloatArray, errors: float, floor: float = 0.0) -> bool:
 
 
 def draw_lots(sample: Sample, rng: np.random.Generator) -> FloatArray:
-    """A number from 0 to 1 for each row. Copies of a row share it, if they cannot be coincidence."""
+    """A number from 0 to 1 for each row. Copies of a row share it, unless they are chance."""
     n, some = len(sample), sample.thinned(_TRIAL_ROWS)
     continuous = sample.split(tuple(range(len(sample.columns))))[0][:20]
     lots = (rng.permutation(n) + 0.5) / n

@@ -8,6 +8,7 @@ from support import mixed_table
 
 import mixnet
 from mixnet import MixNet, MixNetImputer
+from mixnet._estimators import progress
 from mixnet._inference.even_points import even_points
 
 
@@ -77,3 +78,11 @@ def test_the_task_estimators_take_a_graph():
     assert {edge for edge in regressor.network_.edges_ if "y" in edge} == {("noise", "y")}
     for task in (MixNetImputer, mixnet.MixNetOutlierDetector):
         assert task(edges=edges).fit(table).network_.edges_ == edges
+
+
+def test_a_slow_fit_says_what_it_is_doing_when_piped(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_PATIENCE", -1)
+    MixNet().fit(mixed_table(30))
+    assert "mixnet: learning each column, 5 of 5\n" in capsys.readouterr().err
+    MixNet(verbose=False).fit(mixed_table(30))
+    assert capsys.readouterr().err == ""

@@ -10,8 +10,8 @@ from scipy.special import log_softmax, logsumexp
 from mixnet._columns.column import Discrete, Rows, Sample, fit_continuous
 from mixnet._core import nodes
 from mixnet._nodes.histogram import HistogramFitter
-from mixnet._nodes.laws import log_probs
 from mixnet._nodes.inputs import inputs
+from mixnet._nodes.laws import log_probs
 from mixnet._nodes.linear_fit import fit_linear
 from mixnet._nodes.regression_fit import fit_regression
 from mixnet._nodes.table_fit import SearchedMixture, TableFitter, single_gaussian

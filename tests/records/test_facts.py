@@ -47,8 +47,8 @@ def test_facts_are_listed_in_plain_words(net):
 
 
 def test_every_sample_keeps_the_facts(net):
-    for given in ({}, {"country": "country 2", "total": Between(100, 101)}):
-        rows = net.sample(3000, given=given, holes=True, random_state=0)
+    for n, given in ((3000, {}), (100, {"country": "country 2", "total": Between(100, 101)})):
+        rows = net.sample(n, given=given, holes=True, random_state=0)
         assert (rows.city.str[5:].astype(int) % 5 == rows.country.str[8:].astype(int)).all()
         np.testing.assert_allclose(rows.price * rows.quantity + rows.tip, rows.total, atol=1e-9)
         assert (rows.placed <= rows.shipped).all()

@@ -1,4 +1,4 @@
-"""With every kind of part, a column's scores sum to one over its steps, and its samples follow them."""
+"""With every kind of part, a column's scores sum to one, and its samples follow them."""
 
 import numpy as np
 import pandas as pd
