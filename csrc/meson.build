@@ -38,6 +38,16 @@ foreach name, flags : variants
   )
 endforeach
 
+foreach name, flags : variants
+  kernels += static_library(
+    'sweep_' + name,
+    'sweep.c',
+    c_args: kernel_flags + flags + ['-DMX_SWEEP_TABLE=mx_sweep_' + name],
+    override_options: ['optimization=2'],
+    gnu_symbol_visibility: 'hidden',
+  )
+endforeach
+
 # An archive must decode anywhere, so its probabilities get no fused multiply-add.
 unfused = (cc.get_argument_syntax() == 'msvc' ? '/clang:' : '') + '-ffp-contract=off'
 foreach name, flags : variants
@@ -54,6 +64,7 @@ core = declare_dependency(
     'core',
     [
       'cholesky.c',
+      'column.c',
       'dispatch.c',
       'family.c',
       'family_cells.c',

@@ -7,6 +7,7 @@ import numbers
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -106,9 +107,11 @@ def boxed(items: Iterable[object]) -> NDArray[np.object_]:
 
 def plain(value: Any) -> Any:
     """A NumPy scalar as a Python one."""
+    if not isinstance(value, np.generic):
+        return value
     if isinstance(value, np.datetime64 | np.timedelta64):
         return value.astype(f"{value.dtype.kind}8[us]").item()
-    return value.item() if isinstance(value, np.generic) else value
+    return value.item()
 
 
 def is_missing(value: object) -> bool:
@@ -117,8 +120,14 @@ def is_missing(value: object) -> bool:
     return isinstance(value, float | Decimal) and value != value
 
 
+@lru_cache(64)
+def dtype_name(dtype: np.dtype[Any]) -> str:
+    """NumPy is slow to print one."""
+    return str(dtype)
+
+
 def from_array(label: Hashable, array: NDArray[Any], native: str = "") -> Cells:
-    kind, storage = array.dtype.kind, Storage(str(array.dtype), native)
+    kind, storage = array.dtype.kind, Storage(dtype_name(array.dtype), native)
     if kind == "f":
         return Cells(label, storage, array, np.isnan(array))
     if kind in "iub":

@@ -17,6 +17,7 @@ from mixnet._columns.cells import (
     Cells,
     Storage,
     boxed,
+    dtype_name,
     from_array,
     from_codes,
     from_masked,
@@ -35,12 +36,14 @@ _ZONED = re.compile(r"datetime64\[(\w+), (.+)\]")
 
 def read_pandas(label: Hashable, series: Any) -> Cells:
     pd, dtype = import_module("pandas"), series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        return from_array(label, np.asarray(series.values), dtype_name(dtype))
     if isinstance(dtype, pd.ArrowDtype):
         cells = read_arrow(label, series.array.__arrow_array__())
         return cells.stored_as(native=str(dtype))
     native = _name_dtype(pd, dtype)
     if isinstance(dtype, pd.CategoricalDtype):
-        categories = tuple(plain(level) for level in dtype.categories)
+        categories = tuple(map(plain, dtype.categories.tolist()))
         storage = Storage("object", native, None, categories, bool(dtype.ordered))
         return from_codes(label, storage, series.array.codes, categories)
     if isinstance(dtype, pd.SparseDtype):
@@ -49,8 +52,6 @@ def read_pandas(label: Hashable, series: Any) -> Cells:
         values, holes = np.zeros(len(series), dtype.subtype), series.isna().to_numpy(bool)
         values[~holes] = series.array.sp_values
         return from_masked(label, values, holes, native)
-    if isinstance(dtype, np.dtype) and dtype.kind != "O":
-        return from_array(label, series.to_numpy(), native)
     if dtype.kind in "iufb" and hasattr(dtype, "numpy_dtype"):
         values = series.to_numpy(dtype.numpy_dtype, na_value=dtype.numpy_dtype.type(0))
         return from_masked(label, values, series.isna().to_numpy(), native)

@@ -1,4 +1,4 @@
-foreach name : ['frozen', 'gaussian', 'kdtree', 'moves', 'nodes', 'orders', 'variants', 'warp']
+foreach name : ['frozen', 'gaussian', 'kdtree', 'moves', 'nodes', 'orders', 'sweep', 'variants', 'warp']
   py.extension_module(
     name,
     name + '.pyx',

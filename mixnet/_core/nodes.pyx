@@ -71,10 +71,6 @@ def choose(const double[:, :] logits not None, const double[::1] uniform not Non
 
 
 cdef class Table:
-    cdef c.mx_table table
-    cdef object arrays  # keeps the buffers alive
-    cdef Py_ssize_t groups, arity, widest
-
     def __cinit__(self, size_t d, Py_ssize_t shared, const double[:, ::1] packed not None,
                   const int64_t[::1] cells not None, const int64_t[::1] own not None,
                   const double[::1] back_off not None, const int64_t[::1] levels not None,

@@ -7,9 +7,6 @@ from mixnet._core.csrc cimport require
 
 
 cdef class Knots:
-    cdef c.mx_warp warp
-    cdef object arrays  # keeps the buffers alive
-
     def __cinit__(self, const double[::1] x not None, const double[::1] z not None):
         require(x.shape[0] == z.shape[0] >= 2, "a warp needs two knots, each with an image")
         run, rise = np.diff(x), np.diff(z)

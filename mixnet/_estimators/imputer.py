@@ -18,7 +18,7 @@ from mixnet._estimators import options
 from mixnet._estimators.base import Bounds, Pairs
 from mixnet._estimators.fills import with_fills
 from mixnet._estimators.graph_options import graph_rules
-from mixnet._estimators.task import DRAWS, Task, typical
+from mixnet._estimators.task import Task, typical
 from mixnet._facts.formulas import Formula
 from mixnet._facts.lookups import Lookup
 from mixnet._inference.holes import without_unseen
@@ -77,11 +77,11 @@ class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: igno
 
         def fill(part: slice) -> FloatArray:
             chunk = values[:, rows[part]]
-            drawn = self._draws(chunk, DRAWS, RowRandom.from_content(chunk))
+            drawn = self._draws(chunk, self._summary_draws, RowRandom.from_content(chunk))
             return np.column_stack(list(map(typical, drawn, arities)))
 
         if len(rows):
-            values[:, rows] = self._by_chunk(fill, len(rows), DRAWS).T
+            values[:, rows] = self._by_chunk(fill, len(rows), self._summary_draws).T
             columns = self.network_._networks[0].columns
             for j, (field, column) in enumerate(zip(self._inputs.modelled, columns, strict=True)):
                 if isinstance(column, Continuous) and isinstance(field, Numbers) and field.is_time:

@@ -25,7 +25,7 @@ from mixnet._columns.frames import Frame, read_frame
 from mixnet._estimators import options
 from mixnet._estimators.base import Bounds, Pairs, TableModel
 from mixnet._estimators.checking import FIT_AGAIN
-from mixnet._estimators.task import DRAWS, Task, typical
+from mixnet._estimators.task import Task, typical
 from mixnet._inference.row_random import RowRandom
 from mixnet._types import FloatArray, IndexArray
 
@@ -202,10 +202,11 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
         count, scores = options.whole_number("top", top, 1), self.network_._scores(values)
         given = dict(zip(self._inputs.labels, self._inputs.align(frame), strict=True))
         reasons: list[list[Reason]] = [[] for _ in scores]
+        columns, places = np.nonzero(~np.isnan(values))
+        results = self._left_out(values, columns, places) if len(places) else np.empty((0, 2))
         for j, field in enumerate(self._inputs.modelled):
-            rows = np.flatnonzero(~np.isnan(values[j]))
-            if len(rows):
-                expected, ordinary = self._left_out(values[:, rows], j).T
+            if len(rows := places[columns == j]):
+                expected, ordinary = results[columns == j].T
                 seen, wanted = given[field.label].objects()[rows], field.decode(expected).objects()
                 for row, *found in zip(
                     rows, seen, wanted, (ordinary - scores[rows]).tolist(), strict=True
@@ -213,26 +214,27 @@ class MixNetOutlierDetector(OutlierMixin, Task):  # type: ignore[misc]
                     reasons[row].append(Reason(field.label, *found))
         return [sorted(row, key=lambda reason: -reason.surprise)[:count] for row in reasons]
 
-    def _left_out(self, values: FloatArray, j: int) -> FloatArray:
-        """(rows, 2): what cell j is expected to be, and the row's mean score with such a cell."""
-        field = self._inputs.modelled[j]
+    def _left_out(self, values: FloatArray, columns: IndexArray, places: IndexArray) -> FloatArray:
+        """(cells, 2): what each is expected to be, and its row's mean score with such a cell."""
+        fields, draws = self._inputs.modelled, self._summary_draws
 
         def work(part: slice) -> FloatArray:
-            rows = values[:, part].copy()
-            rows[j] = np.nan
-            drawn = np.sort(self._draws(rows, DRAWS, RowRandom.from_content(rows))[j], axis=1)
-            expected = (
-                typical(drawn, len(field.levels))
-                if isinstance(field, Levels)
-                else drawn[:, DRAWS // 2]
-            )
-            cases = np.repeat(rows, _RESCORED, axis=1)
-            cases[j] = drawn[:, DRAWS // _RESCORED // 2 :: DRAWS // _RESCORED].ravel()
-            return np.column_stack(
-                [expected, self.network_._scores(cases).reshape(-1, _RESCORED).mean(1)]
-            )
+            rows, own = values[:, places[part]], columns[part]
+            cells = own, np.arange(len(own))
+            rows[cells] = np.nan
+            drawn = np.sort(self._draws(rows, draws, RowRandom.from_content(rows))[cells], axis=1)
+            expected = drawn[:, draws // 2].copy()
+            for j in np.unique(own).tolist():
+                if isinstance(field := fields[j], Levels):
+                    expected[own == j] = typical(drawn[own == j], len(field.levels))
+            cases = np.repeat(rows[:, :, None], _RESCORED, axis=2)
+            cases[cells] = drawn[:, draws // _RESCORED // 2 :: draws // _RESCORED]
+            # A value that is drawn again, as levels often are, is scored once.
+            fresh = np.diff(cases[cells], prepend=np.nan) != 0
+            scores = self.network_._scores(cases[:, fresh])[np.cumsum(fresh) - 1]
+            return np.column_stack([expected, scores.reshape(-1, _RESCORED).mean(1)])
 
-        return self._by_chunk(work, values.shape[1], DRAWS)
+        return self._by_chunk(work, len(places), draws)
 
     def _state(self) -> dict[str, Any]:
         held_out = None if self._held_out is None else tuple(self._held_out.tolist())

@@ -25,6 +25,7 @@ from mixnet._saving.model_file import SavedModel, write_model
 from mixnet._types import FloatArray
 
 DRAWS = 256
+_FEW_DRAWS = 64
 
 
 class Task(BaseEstimator):  # type: ignore[misc]
@@ -73,6 +74,11 @@ class Task(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         frame = read_frame(X)
         return frame, self._inputs.encode(frame, type(self).__name__)
+
+    @property
+    def _summary_draws(self) -> int:
+        """For a mean or a median. Compiled networks have too few particles to gain from more."""
+        return _FEW_DRAWS if self.network_._networks[0].compiled else DRAWS
 
     def _by_chunk(self, work: Callable[[slice], FloatArray], n: int, draws: int) -> FloatArray:
         """`work` on a few rows at a time. Its results have the rows on their first axis."""

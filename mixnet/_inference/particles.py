@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixnet._columns.column import Rows
-from mixnet._core import nodes
+from mixnet._core import nodes, sweep
 from mixnet._inference.even_points import even_points
 from mixnet._inference.inversion import left_open
 from mixnet._inference.row_random import RowRandom
@@ -23,12 +23,12 @@ from mixnet._network.guide import Proposer
 from mixnet._network.network import Network
 from mixnet._nodes.laws import NEVER, Node, log_probs
 from mixnet._nodes.piled import Safe, confined
-from mixnet._nodes.restrictions import Restriction, draw_within, log_weight
+from mixnet._nodes.restrictions import Range, Restriction, draw_within, log_weight
 from mixnet._parallel import checkpoint
 from mixnet._types import FloatArray, IndexArray
 
-_NODE_SHARE = 0.375  # of the draws
-_TIE_SHARE = 0.875
+_NODE_SHARE = sweep.NODE_SHARE  # of the draws
+_TIE_SHARE = sweep.TIE_SHARE
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,12 @@ class _Sampler:
         self.enumerated = unknowns.cases <= count
         self.log_weights = np.zeros((unknowns.group.max(initial=0) + 1, values.shape[1], count))
         self.log_totals = np.zeros(self.log_weights.shape[:2])
+        self.combinations = np.ones(self.log_totals.shape)  # of the cells enumerated so far
         self.drawn = np.zeros(values.shape[1], np.int64)
-        self.terms = np.zeros(values.shape)
+        self.terms = network.terms(values)
+        if network.compiled:
+            columns = network.compiled.columns
+            self.particles = sweep.Particles(columns, values, self.rows.values, count)
         sampled = unknowns.latent & ~self.enumerated
         if sampled.any():
             order = [node.child for node in network.nodes]
@@ -97,11 +101,10 @@ class _Sampler:
     def visit(self, node: Node) -> None:
         j, unknowns = node.child, self.unknowns
         latent, grouped = unknowns.latent[j], unknowns.group[j] >= 0
-        if len(index := np.flatnonzero(~np.isnan(self.base.values[[j, *node.parents]]).any(0))):
-            self.terms[j, index] = log_probs(node, self.base.some(index))
         if len(index := np.flatnonzero(latent & self.enumerated[j])):
             digits = np.arange(self.count) // unknowns.place[j, index, None] % self.rows.arity(j)
             self.rows.assign(j, self._flat(index), digits.ravel())
+            self.combinations[unknowns.group[j, index], index] *= self.rows.arity(j)
             if j in self.restrictions:
                 allowed = self.restrictions[j].holds(digits)
                 self.log_weights[unknowns.group[j, index], index] += np.where(allowed, 0, NEVER)
@@ -116,6 +119,12 @@ class _Sampler:
         return (index[:, None] * self.count + np.arange(self.count)).ravel()
 
     def _weigh(self, node: Node, index: IndexArray) -> FloatArray:
+        if kernel := self.network.kernels.get(node.child):
+            cases = np.minimum(self.unknowns.cases[node.child, index], self.count).astype(np.int64)
+            return kernel.weigh(
+                lambda factor, facts: self.particles.weigh(factor, index, cases, facts),
+                self.rows.some(self._flat(index)),
+            )
         live = np.arange(self.count) < self.unknowns.cases[node.child, index, None]
         result = np.full(live.shape, NEVER)
         result[live] = log_probs(node, self.rows.some(self._flat(index)[live.ravel()]))
@@ -123,11 +132,29 @@ class _Sampler:
 
     def _draw(self, node: Node, index: IndexArray) -> FloatArray:
         """Draw the cell, and return log(node's probability / proposal's probability)."""
-        j, flat = node.child, self._flat(index)
-        uniform = even_points(len(self.terms), self.count)[self.drawn[index]]
+        j, uniform = node.child, even_points(len(self.terms), self.count)[self.drawn[index]]
         if self.random is not None:
-            uniform = (uniform + self.random.take(index).stream(3, j).uniform(1)) % 1
+            uniform += self.random.take(index).stream(3, j).uniform(1)
+            uniform -= uniform >= 1
         self.drawn[index] += 1
+        if j not in self.restrictions and (kernel := self.network.kernels.get(j)):
+            rows = self.rows.some(self._flat(index))
+            facts, tie = (
+                kernel.facts_to_draw(rows, uniform),
+                left_open(self.network, j, rows, self.restrictions),
+            )
+            if isinstance(tie, Range):
+                facts["tie"] = np.array([tie.low, tie.high])
+            elif tie:
+                facts["tied"] = np.ascontiguousarray(tie.allowed)
+            return self.proposer.draw(self.particles, kernel.node, j, index, uniform, facts)
+        log_weights = self._draw_by_law(node, index, uniform)
+        if self.network.compiled:
+            self.particles.refresh(j, index)
+        return log_weights
+
+    def _draw_by_law(self, node: Node, index: IndexArray, uniform: FloatArray) -> FloatArray:
+        j, flat = node.child, self._flat(index)
         rows, restriction, uniform = self.rows.some(flat), self.restrictions.get(j), uniform.ravel()
         own, guided = node.law(rows), self.proposer.law(j, index)
         if restriction is None and (self.confine or isinstance(own, Safe)):
@@ -163,11 +190,8 @@ class _Sampler:
         """Give the cell the change in its group's evidence, so that the terms sum to the whole."""
         group, unknowns = self.unknowns.group[j, index], self.unknowns
         # Each combination of the cells enumerated so far stands once for every way to go on.
-        visited = ~np.isnan(self.rows.values[:, index * self.count])
-        ahead = unknowns.latent[:, index] & (unknowns.group[:, index] == group) & ~visited
-        arities = np.array([self.rows.arity(i) for i in range(len(ahead))], np.float64)
-        copies = np.where(ahead & self.enumerated[j, index], arities[:, None], 1).prod(0)
-        copies = np.where(self.enumerated[j, index], copies, self.count)
+        ahead = unknowns.cases[j, index] / self.combinations[group, index]
+        copies = np.where(self.enumerated[j, index], ahead, self.count)
         total = nodes.log_sum(self.log_weights[group, index]) - np.log(copies)
         self.terms[j, index] = total - self.log_totals[group, index]
         self.log_totals[group, index] = total
@@ -186,6 +210,7 @@ def sample_particles(
 
     Unless they are to `confine` their values, the paper's nodes draw from the whole line.
     """
+    values = np.ascontiguousarray(values)
     sampler = _Sampler(network, values, unknowns, count, random, restrictions, confine)
     for node in network.nodes:
         checkpoint()

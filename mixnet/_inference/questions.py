@@ -22,6 +22,7 @@ from mixnet._parallel import blocks
 from mixnet._types import BoolArray, FloatArray
 
 _PARTICLES = 16_384
+_FIRST_TRY = 4096  # particles, which answer a query if a quarter of them are effective
 _DEGENERATE = 400  # effective samples under which Gibbs sampling takes over
 ENOUGH = 100  # and under which it tries again patiently, or else the answer warns
 _MOST_ROUNDS = 32
@@ -65,16 +66,24 @@ class Answer:
     ) -> None:
         self.network, self.question = network.intervened(question.interventions), question
         self.unknowns = question.unknowns(self.network, question.row[:, None], target)
-        self._rng = rng
+        self._rng, self._brief = rng, target is not None and network.compiled is not None
 
     @cached_property
     def _particles(self) -> Particles:
         most = min(_PARTICLES, 2 ** int(math.log2(2**25 / self.network.law_size)))
         count = 2 ** math.ceil(math.log2(min(self.unknowns.cases.max(), most)))
         row, random = self.question.row[:, None], RowRandom.fresh(1, self._rng)
-        return sample_particles(
-            self.network, row, self.unknowns, count, random, self.question.restrictions
-        )
+
+        def sampled(size: int) -> Particles:
+            restrictions = self.question.restrictions
+            return sample_particles(self.network, row, self.unknowns, size, random, restrictions)
+
+        cases = self.unknowns.cases
+        if self._brief and cases[cases > _FIRST_TRY].min(initial=np.inf) > count > _FIRST_TRY:
+            particles = sampled(_FIRST_TRY)
+            if particles.effective_samples().min() >= _FIRST_TRY / 4:
+                return particles
+        return sampled(count)
 
     @cached_property
     def _solved(self) -> tuple[list[Group], FloatArray]:

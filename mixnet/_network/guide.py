@@ -12,8 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from mixnet._columns.column import Rows
-from mixnet._core import gaussian, nodes
+from mixnet._core import gaussian, nodes, sweep
 from mixnet._mixture.value import Mixture
+from mixnet._network.compiled import Facts
 from mixnet._nodes.laws import Categorical, WarpedMixture
 from mixnet._types import BoolArray, FloatArray, IndexArray
 from mixnet._value import Value
@@ -63,13 +64,13 @@ class Proposer:
             if len(table):
                 seen = np.flatnonzero(roles[j] == _OBSERVED)
                 logits[seen] += np.log(table)[rows.values[j, seen].astype(np.int64)]
-        self._logits = np.repeat(logits[:, None], particles, axis=1)  # (rows, particles, k)
+        self._logits = np.repeat(logits[:, :, None], particles, axis=2)  # (rows, k, particles)
         self._drawn = np.zeros((len(rows), self._steps.shape[1], particles))
         self._visited = np.zeros(len(rows), np.int64)
 
     def law(self, j: int, index: IndexArray) -> Categorical | WarpedMixture:
         """Column j's distribution in every particle of the rows `index`."""
-        logits = self._logits[index]
+        logits = np.ascontiguousarray(self._logits[index].transpose(0, 2, 1))
         count, particles, k = logits.shape
         if len(table := self._guide.levels[j]):
             flat = logits.reshape(-1, k)
@@ -89,15 +90,35 @@ class Proposer:
         self, j: int, index: IndexArray, law: Categorical | WarpedMixture, values: FloatArray
     ) -> None:
         """Take in the values drawn for column j, whose `law` this gave."""
-        shape = (len(index), *self._logits.shape[1:])
+        logits = self._logits.transpose(0, 2, 1)
+        shape = (len(index), *logits.shape[1:])
         if isinstance(law, Categorical):
-            self._logits[index] += np.log(self._guide.levels[j])[values.astype(np.int64)].reshape(
-                shape
-            )
+            logits[index] += np.log(self._guide.levels[j])[values.astype(np.int64)].reshape(shape)
             return
         z = law.column.normal(values)
         log_scales = self._steps[index, self._visited[index], 0][:, None]
         errors = (z[:, None] - law.parameters[:, 1]).reshape(shape) * np.exp(-log_scales)
-        self._logits[index] -= 0.5 * errors**2 + log_scales
+        logits[index] -= 0.5 * errors**2 + log_scales
         self._drawn[index, self._visited[index]] = z.reshape(shape[:2])
         self._visited[index] += 1
+
+    def draw(
+        self,
+        particles: sweep.Particles,
+        node: sweep.Node,
+        j: int,
+        index: IndexArray,
+        uniform: FloatArray,
+        facts: Facts,
+    ) -> FloatArray:
+        """Draw column j from a blend of its node and its `law`, and observe it, all in C.
+
+        Returns log(node's probability / blend's probability).
+        """
+        table = self._guide.levels[j].reshape(-1, self._guide.mixture.k)
+        state = self._logits, self._steps, self._drawn, self._visited
+        log_weights = particles.draw(
+            node, index, uniform, facts, (*state, np.array([table, np.log(table)]))
+        )
+        self._visited[index] += not len(table)
+        return log_weights

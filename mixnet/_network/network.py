@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from mixnet._columns.column import Column, Discrete, Rows
+from mixnet._core import sweep
 from mixnet._facts.fact import Fact
+from mixnet._network.compiled import Compiled, Kernel
 from mixnet._network.guide import Guide
 from mixnet._network.reference import Reference
-from mixnet._nodes.held import ties
+from mixnet._nodes.held import Number, ties
 from mixnet._nodes.laws import Law, Node, log_probs
 from mixnet._nodes.piled import confined
 from mixnet._types import Edge, FloatArray, IndexArray
@@ -52,6 +54,10 @@ class _Confined:
 
     def law(self, rows: Rows) -> Law:
         return confined(self.node.law(rows), loosely=True)
+
+    @property
+    def bare(self) -> Node:
+        return replace(self.node, safety=0.0) if isinstance(self.node, Number) else self.node
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +115,19 @@ class Network(Value):
         return found
 
     @cached_property
+    def compiled(self) -> Compiled | None:
+        """None for the paper's networks and those of format 1, whose answers must not change."""
+        if self.holes is None:
+            return None
+        return Compiled(
+            self.columns, (n.bare if isinstance(n, _Confined) else n for n in self.nodes)
+        )
+
+    @property
+    def kernels(self) -> dict[int, Kernel]:
+        return self.compiled.kernels if self.compiled else {}
+
+    @cached_property
     def edges(self) -> list[Edge]:
         return [(parent, node.child) for node in self.nodes for parent in node.parents]
 
@@ -128,6 +147,8 @@ class Network(Value):
 
     def intervened(self, columns: frozenset[int]) -> Network:
         """With these columns cut off from their parents. Rows must then give their values."""
+        if not columns:
+            return self
         return replace(
             self, nodes=tuple(_Set(n.child) if n.child in columns else n for n in self.nodes)
         )
@@ -141,10 +162,24 @@ class Network(Value):
         return replace(self, nodes=tuple(nodes))
 
     def terms(self, values: FloatArray) -> FloatArray:
-        """log P(column | parents) for complete rows, shaped like `values`: (columns, rows)."""
-        rows, terms = Rows(self.columns, values), np.empty(values.shape)
+        """log P(column | parents), shaped like `values`; 0 where the family has a hole."""
+        values = np.ascontiguousarray(values)
+        rows, terms, holes = Rows(self.columns, values), np.zeros(values.shape), np.isnan(values)
+        complete, kernels = not holes.any(), self.kernels
+        if self.compiled:
+            whole = sweep.Rows(self.compiled.columns, values)
         for node in self.nodes:
-            terms[node.child] = log_probs(node, rows)
+            j = node.child
+            known = None if complete else ~holes[[j, *node.parents]].any(0)
+            if known is not None and not known.any():
+                continue
+            if kernel := kernels.get(j):
+                scores = kernel.weigh(whole.weigh, rows)
+                terms[j] = scores if known is None else np.where(known, scores, 0)
+            elif known is None:
+                terms[j] = log_probs(node, rows)
+            else:
+                terms[j, known] = log_probs(node, rows.some(np.flatnonzero(known)))
         return terms
 
     def complete(self, values: FloatArray, uniforms: FloatArray) -> None:

@@ -19,6 +19,10 @@ from mixnet._types import BoolArray, FloatArray
 _LEAST_RATE = 1e-9  # of the levels that a fact with no exception rules out
 
 
+def exception_rate(fact: Fact) -> float:
+    return max(1 - fact.share, _LEAST_RATE)
+
+
 @dataclass(frozen=True, eq=False)
 class HeldLevels:
     """P(level) = (1 - rate) free(level | the fact is kept) + rate free(level), for each fact."""
@@ -44,7 +48,7 @@ class HeldLevels:
         assert isinstance(law, Categorical)
         logits = law.log_probabilities()
         for fact in sorted(self.facts, key=lambda fact: fact.share):  # the surest has the last word
-            allowed, rate = fact.limits(self.child, rows), max(1 - fact.share, _LEAST_RATE)
+            allowed, rate = fact.limits(self.child, rows), exception_rate(fact)
             assert isinstance(allowed, np.ndarray)
             allowed = allowed | ~allowed.any(1, keepdims=True)
             log_kept = nodes.log_sum(np.where(allowed, logits, NEVER))

@@ -56,7 +56,8 @@ class MixtureTable(Value):
         return self.components.select(np.arange(self.components.k) < self.own[0])
 
     @cached_property
-    def _index(self) -> tuple[NDArray[np.uint64], IndexArray]:
+    def index(self) -> tuple[NDArray[np.uint64], IndexArray]:
+        """The groups' fingerprints in order, and the group of each."""
         keys = fingerprints(self.combinations, self.combinations.shape[1])
         return np.sort(keys), np.argsort(keys)
 
@@ -73,7 +74,7 @@ class MixtureTable(Value):
     def _groups(self, rows: Rows, discrete: list[int]) -> IndexArray:
         if not discrete:
             return np.zeros(len(rows), np.int64)
-        known, groups = self._index
+        known, groups = self.index
         keys = fingerprints(map(rows.codes, discrete), len(rows))
         places = np.minimum(np.searchsorted(known, keys), len(known) - 1)
         return np.where(known[places] == keys, groups[places], -1)
