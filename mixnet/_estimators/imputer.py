@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin, clone
 
 from mixnet._columns.cells import boxed, from_array
 from mixnet._columns.column import Continuous, Rows
@@ -28,6 +29,9 @@ from mixnet._network.network import Network
 from mixnet._nodes.piled import confined
 from mixnet._parallel import Threads, serial_blas
 from mixnet._types import BoolArray, FloatArray
+
+_MANY_HOLES = 0.2  # of a column's cells
+_GRAPH_OPTIONS = "edges", "required_edges", "forbidden_edges", "tiers"
 
 
 class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: ignore[misc]
@@ -113,15 +117,35 @@ class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: igno
         frame, values = self._encode(X)
         count = options.whole_number("n_imputations", n_imputations, 1)
         rng, model = options.generator(random_state), self.network_
-        graph = {
-            name: getattr(model, name)
-            for name in ("edges", "required_edges", "forbidden_edges", "tiers")
-        }
+        graph = {name: getattr(model, name) for name in _GRAPH_OPTIONS}
+        free = all(option is None for option in graph.values())
+        if free and (other := self._with_holes_last(X, values, rng)):
+            return other.sample(X, count, random_state=rng)
         rules = graph_rules(model._schema, model.max_parents, model._default_max_parents, **graph)
         members = rng.permutation(len(model._networks)).tolist()
         with serial_blas, Threads(options.jobs(self.n_jobs)) as threads:
             chains = [imputations(model._networks[i], values, rules, rng, threads) for i in members]
             return [self._filled(frame, next(chains[i % len(chains)])) for i in range(count)]
+
+    def _with_holes_last(self, X: Any, values: FloatArray, rng: np.random.Generator) -> Self | None:
+        """A refit in which the columns with many holes follow the others, if some now lead them.
+
+        Such a column's node is then learned from observed cells alone, and not from its own fills.
+        """
+        model, shares = self.network_, np.isnan(values).mean(1)
+        late, networks = shares >= _MANY_HOLES, model._networks
+        leading = any(late[a] and not late[b] for network in networks for a, b in network.edges)
+        named = read_frame(X).labels == self._inputs.labels
+        if not (leading and named) or values.shape[1] != networks[0].n_rows or shares.max() == 1:
+            return None
+        labels = [field.label for field in model._schema.modelled]
+        tiers = [[labels[j] for j in np.flatnonzero(late == last)] for last in (False, True)]
+        other: Self = clone(self).set_params(tiers=tiers, random_state=rng)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the first fit has given them
+            other.fit(X)
+        same = other._inputs.fields == self._inputs.fields
+        return other if same and len(other.network_.facts_) >= len(model.facts_) else None
 
     def _filled(self, frame: Frame, values: FloatArray) -> Any:
         rows, filled = iter(values), {}

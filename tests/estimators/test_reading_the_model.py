@@ -50,6 +50,7 @@ def test_a_table_of_levels_holds_the_true_probabilities(net):
     assert found["yes"][3] == pytest.approx(exact)
 
 
+@pytest.mark.parametrize("net", ["network"], indirect=True)
 def test_a_table_by_a_number_has_bins_that_follow_bayes_rule(net):
     found = net.table("churn", by="minutes")
     cuts = [float(name.split()[-1]) for name in found["minutes"][:-1]]
