@@ -79,7 +79,26 @@ def by_miceforest(table, seed):
     return [kernel.complete_data(copy) for copy in range(COPIES)]
 
 
-METHODS = {"mixnet": by_mixnet, "IterativeImputer": by_scikit_learn, "miceforest": by_miceforest}
+def by_the_textbook(table, seed):
+    """Bayesian linear regression, which is exact for the straight cases and so shows their luck."""
+    rng, (hidden,) = np.random.default_rng(seed), table.columns[table.isna().any()]
+    values = table[hidden].to_numpy()
+    design, holes = np.vander(table.drop(columns=hidden).squeeze(), 2), np.isnan(values)
+    best, squares, *_ = np.linalg.lstsq(design[~holes], values[~holes])
+    covariance, copies = np.linalg.inv(design[~holes].T @ design[~holes]), []
+    for variance in squares[0] / rng.chisquare((~holes).sum() - 2, COPIES):
+        means = design @ rng.multivariate_normal(best, variance * covariance)
+        drawn = np.where(holes, rng.normal(means, np.sqrt(variance)), values)
+        copies.append(table.assign(**{hidden: drawn}))
+    return copies
+
+
+METHODS = {
+    "mixnet": by_mixnet,
+    "textbook": by_the_textbook,
+    "IterativeImputer": by_scikit_learn,
+    "miceforest": by_miceforest,
+}
 
 
 def measure(case, method, seeds):

@@ -19,15 +19,15 @@ def most_telling(model: TableModel, target: int) -> list[tuple[int, float]]:
     """Columns, with their mutual information with the target in the model, the greatest first."""
     drawn, fields = synthetic_rows(model, _DRAWS), model._schema.modelled
 
-    def binned(j: int, rows: np.ndarray) -> IndexArray:
+    def binned(j: int, rows: IndexArray) -> IndexArray:
         x = drawn[j, rows]
         if isinstance(fields[j], Levels):
             return np.asarray(x, np.int64)
-        return np.searchsorted(np.quantile(x, np.arange(1, _BINS) / _BINS), x)
+        return np.asarray(np.searchsorted(np.quantile(x, np.arange(1, _BINS) / _BINS), x))
 
     found = []
     for j in worth_drawing(model):
-        if j != target and (rows := ~np.isnan(drawn[[j, target]]).any(0)).any():
+        if j != target and len(rows := np.flatnonzero(~np.isnan(drawn[j] + drawn[target]))):
             a, b = binned(j, rows), binned(target, rows)
             chance = (len(np.unique(a)) - 1) * (len(np.unique(b)) - 1) / (2 * len(a))
             found.append((j, float(mutual_info_score(a, b)) - chance))

@@ -62,6 +62,6 @@ def _breaks(
     for fact in facts:
         if flagged or not fact.recorded:
             broken = fact.broken(recorded if fact.recorded else whole).reshape(bad.shape)
-            open_ = np.isnan(known[list(fact.members)]).any(0)
-            bad |= broken & open_[:, None]
+            open_ = np.isnan(known[list(fact.members)]).any(0, keepdims=True)
+            bad |= broken & open_.T
     return bad

@@ -114,12 +114,13 @@ def draw_shift(
     unit = float(np.median(spread))
     x = terms(rows) * (unit / spread)[:, None]
     gram, ridge = x.T @ x, _RIDGE * np.eye(x.shape[1])
+    best = np.zeros(len(gram))
     if isinstance(outcomes, float):
-        precision, best = outcomes * gram + ridge, np.zeros(len(gram))
+        precision = outcomes * gram + ridge
         freedom = squares = outcomes * len(x)
     else:
         y, precision = np.clip((outcomes - centre) / spread, -_FARTHEST, _FARTHEST), gram + ridge
-        best = np.linalg.solve(precision, x.T @ y)
+        best[:] = np.linalg.solve(precision, x.T @ y)
         freedom = len(x) - float(np.trace(np.linalg.solve(precision, gram)))
         squares = float(((y - x @ best) ** 2).sum())
     stretch = math.sqrt((squares + 1) / rng.chisquare(freedom + 1))

@@ -95,10 +95,10 @@ def _draw(
 
 def _write_cells(ax: Axes, modelled: FloatArray, real: FloatArray) -> None:
     size = min(10, 70 / max(modelled.shape))
-    for (i, j), share in np.ndenumerate(modelled):
-        if max(share, real[i, j]) >= 0.005:
-            seen = "" if np.isnan(real[i, j]) else f"\n({percent(real[i, j])})"
-            ax.text(i, j, percent(share) + seen, size=size, color=INK, ha="center", va="center")
+    for i, j in np.argwhere(np.maximum(modelled, np.nan_to_num(real)) >= 0.005).tolist():
+        seen = "" if np.isnan(real[i, j]) else f"\n({percent(real[i, j])})"
+        text = percent(modelled[i, j]) + seen
+        ax.text(i, j, text, size=size, color=INK, ha="center", va="center")
 
 
 def _density(x: Scale, y: Scale, parent: FloatArray, child: FloatArray) -> FloatArray:

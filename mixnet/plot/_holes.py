@@ -32,7 +32,7 @@ def hole_patterns(labels: Sequence[Hashable], real: BoolArray, drawn: BoolArray)
     found = [[(pattern == side.T).all(1).mean() for pattern in patterns] for side in (real, drawn)]
     names = []
     for pattern in patterns:
-        empty = [short(labels[j]) for j in np.flatnonzero(pattern)]
+        empty = [short(labels[j]) for j in np.flatnonzero(pattern).tolist()]
         if len(empty) > _MOST_NAMES:
             empty[_MOST_NAMES - 1 :] = [f"and {len(empty) - _MOST_NAMES + 1} more"]
         names.append("\n".join(empty))

@@ -129,7 +129,7 @@ class NumberScale:
         steps = [step * (60 if spelling == "HHMMSS" else 1) for step in _CLOCK_TICKS]
         steps = [1, 3, 6, 12, 24, 60, 120, 300, 1200] if spelling == "YYYYMM" else steps
         step = next((step for step in steps if high - low <= 4 * step), steps[-1])
-        return step * np.arange(np.ceil(low / step), high // step + 1)
+        return np.asarray(step * np.arange(np.ceil(low / step), high // step + 1), np.float64)
 
     def _log_ticks(self) -> FloatArray:
         low, high = max(self.cuts[0], self.knee), self.cuts[-1]
@@ -174,7 +174,9 @@ def _number_scale(
             values[above], shares, method="inverted_cdf", weights=weights[above]
         )
         if high - median > _SKEW * (median - low):
-            even = knee * np.sinh(np.linspace(*np.arcsinh(np.array([low, high]) / knee), bins))
+            even = knee * np.sinh(
+                np.linspace(math.asinh(low / knee), math.asinh(high / knee), bins)
+            )
             steps = np.unique(np.append(np.floor((even - low) / step), (high - low) // step + 2))
             return NumberScale(field, low + step * (steps - 0.5), float(knee))
     # Each bin holds the same number of recordable values, or rounded data would look like a comb.
