@@ -239,11 +239,8 @@ def _add_orders(found: Findings, orders: list[Order], rows: Rows) -> None:
     guards = []
     for order in orders:
         implied = (below[order.low] & below[:, order.high]).any()
-        implied |= any(
-            (order.low in f.members and order.high == f.child)
-            or set(order.members) == set(f.members)
-            for f in exact
-        )
+        implied |= any(order.low in f.members and order.high == f.child for f in exact)
+        implied |= any(set(order.members) == set(f.members) for f in exact)
         if order.listed and not implied:
             found.facts.append(order)
         elif order.share == 1:

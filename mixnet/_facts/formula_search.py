@@ -20,6 +20,7 @@ _MOST_TERMS = 12
 _LEAST_GAIN = 0.97  # a term must shrink the residuals by this factor, or the search ends
 _CLOSE = 0.2  # residuals under this share of the column's spread are worth a formula
 _UNEXPLAINED = 0.15  # the share of its variance that a column with a formula may seem to keep
+_SCREENED = 40  # numeric columns; with more, only those that a line predicts well are searched
 _FINE = 100  # steps in a column's spread, past which no row fits a formula by chance
 _PILED = 0.5  # the share of an inexact formula's gaps that must lie in piles
 
@@ -65,7 +66,7 @@ def _predictable(terms: list[Operand], table: FloatArray) -> set[int]:
     """The columns that a line in the others predicts well, or whose holes leave it in doubt."""
     known = ~np.isnan(x := table[:, : 5 * _SEARCH_ROWS] if len(table) else np.empty((0, 1)))
     d, n = x.shape
-    if d < 2 or n < 1.5 * d:
+    if d <= _SCREENED or n < 1.5 * d:
         return {term.column for term in terms}
     x = np.where(known, x, 0)
     x = np.where(known, x - (x.sum(1) / np.maximum(known.sum(1), 1))[:, None], 0)

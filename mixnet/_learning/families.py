@@ -11,8 +11,7 @@ from mixnet._columns.column import Continuous, Discrete, Sample, fit_continuous
 from mixnet._columns.heaps import heaped
 from mixnet._columns.recording import Recording, find_recording
 from mixnet._columns.states import standing_out
-from mixnet._facts.formulas import Formula
-from mixnet._facts.lookups import Lookup
+from mixnet._learning.records import settles
 from mixnet._nodes.held import HeldLevels, Number, anchor_values
 from mixnet._nodes.laws import NEVER, Node, WarpedMixture
 from mixnet._nodes.piled import Axis
@@ -25,7 +24,6 @@ from mixnet._types import FloatArray
 
 _PART_ROWS = 400_000  # the most that a state, or an amount beside it, is learned from
 _LEAST_AMOUNTS = 10
-_ROWS_A_KEY = 20
 _HEAP_CELL = 0.6  # of a node's standard deviation
 _HEAP_ROWS = 50_000
 _MOST_GAPS = 12
@@ -60,17 +58,11 @@ class _Family:
             tuple(j for j in part if j not in self.family) for part in (plan.candidates, plan.hints)
         )
         self.plan = Plan(plan.child, candidates, hints)
-        self.settled = findings is not None and self._settles(findings.fixed.get(plan.child))
+        self.settled = findings is not None and settles(
+            findings.fixed.get(plan.child), lesson.sample
+        )
         if self.settled:  # the rest of its node serves only the exceptions
             self.required, self.plan = (), Plan(plan.child, ())
-
-    def _settles(self, fact: object) -> bool:
-        if not isinstance(fact, Lookup):
-            return isinstance(fact, Formula)
-        # A new row often has a key that the lookup lacks, if each key has few rows.
-        (key, *more), sample = fact.keys, self.lesson.sample
-        labelled = not more and sample.arity(key.column) > 0
-        return fact.banded or labelled or _ROWS_A_KEY * len(fact.known) < len(sample)
 
     def _learn(self, own: Sample | None, part: int = 0, alone: bool = False) -> Chosen:
         plan, required = (Plan(self.child, ()), ()) if alone else (self.plan, self.required)

@@ -8,11 +8,14 @@ import numpy as np
 
 from mixnet._columns.column import Continuous, Lag, Rows, Sample, fit_continuous
 from mixnet._facts.discovery import Findings, discover
+from mixnet._facts.fact import Fact
 from mixnet._facts.formulas import Formula
+from mixnet._facts.lookups import Lookup
 from mixnet._facts.rules import Rule
 from mixnet._structure.rules import Plan, Rules
 from mixnet._structure.selection import MOST_LEVELS
 
+_ROWS_A_KEY = 20  # with fewer, a new row often has a number that its lookup lacks
 _MOSTLY = 0.5  # a column missing in more of a child's rows than this is no parent for it
 
 
@@ -43,9 +46,20 @@ def prepare(
     # Only a table of counts can give so many levels, and it takes no number as a parent.
     arities = np.array([sample.arity(j) for j in range(len(columns))])
     useless = (arities == 0)[:, None] & (arities > MOST_LEVELS)
+    # A settled column takes no other parents, so what goes with it must come after it.
+    useless[:, [j for j, fact in findings.fixed.items() if settles(fact, sample)]] = True
     allowed = (rules.allowed & ~useless & ~_mostly_missing(sample, rules.focus)) | findings.required
     prepared = Sample(tuple(columns), sample.values, sample.weights)
     return prepared, replace(rules, allowed=allowed, required=findings.required), findings
+
+
+def settles(fact: Fact | None, sample: Sample) -> bool:
+    """Whether it gives its column's value in nearly every new row."""
+    if not isinstance(fact, Lookup):
+        return isinstance(fact, Formula)
+    key, *more = fact.keys
+    labelled = not more and sample.arity(key.column) > 0
+    return fact.banded or labelled or _ROWS_A_KEY * len(fact.known) < len(sample)
 
 
 def _mostly_missing(sample: Sample, focus: int | None) -> np.ndarray:

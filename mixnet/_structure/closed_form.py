@@ -15,6 +15,7 @@ from mixnet._structure.features import Features, warp_cost
 from mixnet._types import FloatArray
 
 _RIDGES = np.logspace(-4, 2, 25)[:, None]
+_HINT_SHARE = 0.4
 _TIE = 1e-3
 
 
@@ -82,7 +83,8 @@ class LinearScore:
         log_variances = np.log(np.maximum(variances, 1e-8)) + np.log(n / np.maximum(spare, 1)) / 2
         prices = self.features.price * sizes + self.features.edge_price * parents
         crowded = (sizes > 0) & (spare < max(3, n / 2))
-        return np.where(crowded, -1e100 * sizes, self.jacobian - n / 2 * log_variances - prices)
+        scores = self.jacobian - n / 2 * log_variances - prices
+        return np.asarray(np.where(crowded, -1e100 * sizes, scores))
 
     def stepwise(
         self, required: Sequence[int], start: Sequence[int], pool: Sequence[int], most: int
@@ -94,6 +96,9 @@ class LinearScore:
         members = [*required, *(j for j in pool if j not in required and self._span(j))]
         gram, sizes = self._gram(members), np.array([len(self._span(j)) for j in members], np.int64)
         starts, inside = np.cumsum(sizes) - sizes, np.zeros(len(members), bool)
+
+        # A hint has paid for its place in the search of the orders, and now pays only a part.
+        dues = np.array([_HINT_SHARE if j in start else 1.0 for j in members])
 
         def sweep(i: int) -> None:
             for f in range(starts[i], starts[i] + sizes[i]):
@@ -107,7 +112,7 @@ class LinearScore:
         for i, j in enumerate(members):
             if j in required or (j in start and inside.sum() < most):
                 sweep(i)
-        best = float(self._scores(gram[-1, -1], sizes @ inside, inside.sum()))
+        best = float(self._scores(gram[-1, -1], sizes @ inside, dues @ inside))
         for _ in range(3 * len(members)):
             checkpoint()
             signs, falls = np.where(inside, -1, 1), np.zeros(len(members))
@@ -119,7 +124,7 @@ class LinearScore:
                 )
                 falls[sizes == size] = (slopes[..., 0] * gram[rows, -1]).sum(1)
             scores = self._scores(
-                gram[-1, -1] - falls, sizes @ inside + signs * sizes, inside.sum() + signs
+                gram[-1, -1] - falls, sizes @ inside + signs * sizes, dues @ inside + signs * dues
             )
             scores[: len(required)] = -np.inf
             scores[~inside & (inside.sum() >= most)] = -np.inf

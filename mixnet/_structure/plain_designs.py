@@ -110,8 +110,9 @@ def linear_designs(task: Task) -> tuple[Design, Design]:
     parents = task.filled(sparse.parents or task.joined((), plan.candidates[:1]))
     if len(parents) < len(sparse.parents) + 2:
         return sparse, sparse
-    # The sparse score paid for a search of all pairs. Here it need only pay for this child's.
-    score += len(few) * (edge_price - math.log(len(plan.candidates)))
+    # The BIC overcharges a weak slope, so the sparse design is put under a ridge too.
+    if few:
+        score = max(score, scores[name].ridged(few) - len(few) * math.log(len(plan.candidates)) / 2)
     evidence = {name: scores[name].ridged(parents) for name in COORDINATES}
     name = max(evidence, key=evidence.__getitem__)
     margin = 2 if few else 3 + edge_price
