@@ -51,7 +51,7 @@ def find_changes(
     network: Network, reference: Reference, values: FloatArray, terms: FloatArray
 ) -> list[Change]:
     """Every test, the surest first. The p-values allow for their number, by Bonferroni's rule."""
-    n, found = values.shape[1], []
+    n, found = values.shape[1], list[Change]()
     some = spread_rows(n, _BINNED_ROWS)
     for node in network.nodes:
         j = node.child
