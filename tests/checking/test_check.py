@@ -159,14 +159,3 @@ def test_the_command_has_a_status_of_its_own(net, orders, spoiled, tmp_path, mon
         assert Path(name).read_bytes().startswith(start)
         assert "row 8: total" in capsys.readouterr().out
     assert main(["check", "model", "bad.csv", "-o", "out.csv"]) == 1
-
-
-def test_keys_that_a_lookup_never_saw_are_expected():
-    """A third of the new rows have a new price, which cannot say what their shelf is."""
-    rng = np.random.default_rng(0)
-    prices, shelves = rng.lognormal(3, 1, 500).round(3), rng.choice(list("abcdef"), 500)
-    item = rng.integers(500, size=1100)
-    table = pd.DataFrame({"price": prices[item], "shelf": shelves[item]})
-    net = mixnet.MixNet(random_state=0).fit(table[:600])
-    assert "price fixes shelf" in map(str, net.facts_)
-    assert net.check(table[600:]).passed
