@@ -66,7 +66,7 @@ def by_column(train, old, new):
         if len(a) + len(b) < len(old) + len(new):
             tests.append((chi_squared(old[name].isna(), new[name].isna()), name))
     p, name = min(tests)
-    return p * len(tests) <= ALPHA, name
+    return bool(p * len(tests) <= ALPHA), name
 
 
 def by_classifier(old, new):
