@@ -42,7 +42,7 @@ def fit_column(
     states = find_states(ordered, recording.step)
     recording = _around(recording, states, ordered, bounds)
     if len(values) and not field.date_unit:
-        recording = recording.closed(values)
+        recording = recording.closed(values, states)
     column = fit_continuous(x, weights, field.limits, recording)
     column = replace(column, states=states)
     ordinary = ordered[~np.isin(ordered, states)] if len(states) else ordered

@@ -91,13 +91,18 @@ class Recording:
             self, piles=self.piles[~dropped], reaches=self.reaches[~dropped], shifts=shifts
         )
 
-    def closed(self, values: FloatArray) -> Recording:
-        """In which nothing but these values is recorded: their intervals meet."""
+    def closed(self, values: FloatArray, states: FloatArray) -> Recording:
+        """In which nothing but these values is recorded: their intervals meet.
+
+        A state keeps to its own step, where an ordinary neighbour can take the rest.
+        """
         gaps = np.diff(values)
         if self.step:  # between two steps
             gaps = self.step * (2 * np.floor((gaps / self.step - 0.99) / 2) + 1)
         edges = values[:-1] + gaps / 2
-        outer = self.step / 2 or float(gaps.min()) / 2
+        outer, state = self.step / 2 or float(gaps.min()) / 2, np.isin(values, states)
+        edges = np.where(state[:-1] & ~state[1:], values[:-1] + outer, edges)
+        edges = np.where(state[1:] & ~state[:-1], values[1:] - outer, edges)
         edges = np.concatenate([[values[0] - outer], edges, [values[-1] + outer]])
         reaches = np.diff(edges) / 2
         shifts = edges[:-1] + reaches - values
