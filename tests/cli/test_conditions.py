@@ -4,7 +4,7 @@ import pytest
 from mixnet import Between
 from mixnet._cli.conditions import parse_conditions
 from mixnet._columns.frames import read_frame
-from mixnet._columns.schema import infer_schema
+from mixnet._columns.kinds import infer_schema
 
 TABLE = pd.DataFrame(
     {
@@ -17,7 +17,7 @@ TABLE = pd.DataFrame(
         7: [0.1, 0.2, 0.3, 0.4],
     }
 )
-SCHEMA = infer_schema(read_frame(TABLE), [], [])
+SCHEMA = infer_schema(read_frame(TABLE), {}, set(), True)
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,9 @@ KEPT = Path(__file__).parent / "kept"
 MODELS = sorted(KEPT.glob("*.mixnet"))
 
 
-def kept_rows():
+def kept_rows(path):
+    if "records" in path.stem:
+        return pd.read_csv(KEPT / "records.csv", parse_dates=["placed", "shipped"])
     return pd.read_csv(KEPT / "rows.csv", parse_dates=["day"])
 
 
@@ -34,7 +36,7 @@ def test_there_is_a_kept_file_of_every_version():
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
 def test_kept_files_give_their_recorded_scores(variant, path):
     expected = json.loads(path.with_suffix(".json").read_text())
-    model, rows = mixnet.load(path), kept_rows()
+    model, rows = mixnet.load(path), kept_rows(path)
     assert type(model).__name__ == expected["class"]
     found = getattr(model, expected["method"])(rows.drop(columns=expected["target"]))
     np.testing.assert_allclose(found, expected["values"], rtol=0, atol=1e-8)
@@ -164,4 +166,6 @@ def test_a_well_signed_forgery_is_refused_or_usable(tmp_path_factory, data):
     if refusal:
         assert refusal.startswith("cannot open")
     else:
-        assert len(model.score_samples(kept_rows())) == len(model.sample(12, random_state=0)) == 12
+        rows = kept_rows(source)
+        assert len(model.score_samples(rows)) == len(rows)
+        assert len(model.sample(12, random_state=0)) == 12
