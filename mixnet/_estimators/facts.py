@@ -91,7 +91,11 @@ class Wording:
         )
 
     def together(self, group: Sequence[_Case]) -> Fact:
-        return Fact(self._labels(group), 1.0, f"{self._holding(group)} together")
+        alike = len({self._value(*case) for case in group}) == 1
+        apart = " exactly when ".join(self._holding([case]) for case in group)
+        return Fact(
+            self._labels(group), 1.0, f"{self._holding(group)} together" if alike else apart
+        )
 
     def whenever(self, conditions: Sequence[_Case], outcomes: Sequence[_Case]) -> Fact:
         sentence = f"{self._holding(outcomes)} whenever {self._holding(conditions)}"
