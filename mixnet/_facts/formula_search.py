@@ -92,7 +92,7 @@ class _Search:
         self.telling = np.flatnonzero((y == y) & (y != dull))
         self.some = self.telling[:: 1 + len(self.telling) // _SEARCH_ROWS]
         self.spread = float(np.std(y[self.telling])) if len(self.telling) else 0.0
-        self.step = step_of(rows, child)
+        self.step, self.distinct = step_of(rows, child), len(values)
         single = np.abs(values).max() < 1e38 and (values.astype(np.float32) == values).all()
         blur = (4e-7 if single and not self.step else 1e-14) * float(np.abs(values).max())
         self.tolerance = max(self.step * (0.5 + 1e-6), blur, 1e-10 * self.spread)
@@ -104,7 +104,8 @@ class _Search:
         self.share = 0.0
 
     def run(self, terms: list[Operand], table: FloatArray, product: bool) -> None:
-        if len(self.some) < _LEAST_ROWS or not self.spread:
+        copied = self.distinct < _LEAST_ROWS and not self.step  # so few rows fit any formula
+        if len(self.some) < _LEAST_ROWS or not self.spread or copied:
             return
         x, own = table[:, self.some], terms.index(Operand(self.child))
         y, known = x[own], ~np.isnan(x)
@@ -125,7 +126,7 @@ class _Search:
             moments = centred @ np.column_stack([rest, basis])
             whole = squares @ weights
             left = whole - (moments[:, 1:] ** 2).sum(1)
-            gains = moments[:, 0] ** 2 / np.maximum(left, 1e-300) * (left > 1e-13 * whole)
+            gains = moments[:, 0] ** 2 / np.where(left > 1e-13 * whole + 1e-150, left, np.inf)
             chosen.append(int(np.where(free, gains, -1).argmax()))
             free &= np.array([term.column != terms[chosen[-1]].column for term in terms])
             usable = usable & known[chosen[-1]]
@@ -203,7 +204,7 @@ class _Search:
         formula = replace(formula, gaps=(-tolerance, tolerance)).measured(self.rows)
         gaps = formula.gap(self.rows)[self.telling]
         chances, exceptions = int((gaps == gaps).sum()), int((np.abs(gaps) > tolerance).sum())
-        fine = self.spread > _FINE * tolerance
+        fine = self.spread > _FINE * tolerance and self.distinct >= _LEAST_ROWS
         # A coarse column can be matched by any close fit that is free to choose its slopes.
         free = sum(c % 1 != 0 for c in formula.coefficients) + (tolerance > self.tolerance) * 2
         if formula.share < 1 - MOST_EXCEPTIONS or (free > 1 and not fine):

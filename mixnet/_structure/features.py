@@ -50,7 +50,7 @@ class Features:
     """The basis of each of `members`, centred and weighted. Other columns have no features."""
 
     def __init__(self, sample: Sample, members: Collection[int] | None = None) -> None:
-        self.rows, sample = sample, with_lags(sample)
+        self.rows, sample = sample, with_lags(sample, members)
         self.sample = sample
         d, self.n = len(sample.columns), len(sample)
         self.price = math.log(self.n) / 2  # of a parameter, in the BIC
@@ -74,10 +74,10 @@ class Features:
         return lesson.once(Features, lambda: Features(lesson.rows(rows)))
 
 
-def with_lags(sample: Sample) -> Sample:
+def with_lags(sample: Sample, members: Collection[int] | None) -> Sample:
     """With each time that follows another replaced by the lag, which is all that it adds."""
     result = sample
     for j, column in enumerate(sample.columns):
-        if isinstance(column, Continuous) and column.lag:
+        if isinstance(column, Continuous) and column.lag and (members is None or j in members):
             result = result.recast(j, column.lag.column, sample.since(j, column.lag.start))
     return result

@@ -125,9 +125,9 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(run, table):
     assert "&lt;i&gt;$x_$" in page
     assert not re.search("<script|<i>|href=", page)
     pictures = re.findall('src="data:image/svg\\+xml;base64,([^"]*)"', page)
-    assert len(pictures) == page.count("src=") == 7
-    for picture in pictures:
-        assert "<i>$x_$" in "".join(ElementTree.fromstring(base64.b64decode(picture)).itertext())
+    assert len(pictures) == page.count("src=") == 8
+    texts = ("".join(ElementTree.fromstring(base64.b64decode(p)).itertext()) for p in pictures)
+    assert sum("<i>$x_$" in text for text in texts) == 7  # the picture of holes shows only `kind`
 
 
 def test_the_demo_beats_the_independent_model_without_matplotlib(run, monkeypatch):
