@@ -1,19 +1,17 @@
 """Checks of clean and spoiled batches, beside tests by column and a two-sample classifier."""
 
-import json
 import time
 import warnings
 from collections import Counter, defaultdict
 
 import numpy as np
 import pandas as pd
-from harness import TABLES, load, options, show, timed
+from harness import RECORDS, TABLES, load, load_records, options, show, timed
 from scipy import stats
 from sklearn.ensemble import HistGradientBoostingClassifier
 
 import mixnet
 
-RECORDS = ["titanic", "telco", "superstore", "taxis", "flights", "loans", "air"]
 ALPHA, BATCH = 0.01, 200
 TIED = 0.05  # nats of mutual information with some other column
 MOVED = 0.1  # the Kolmogorov-Smirnov distance, or the share of cells emptied
@@ -23,9 +21,8 @@ def split(data, name):
     if name in TABLES:
         found = load(data, name, jittered=False)
         return found.train, found.test
-    facts = json.loads((data / "records" / "index.json").read_text())[name]
-    table = pd.read_parquet(data / "records" / f"{name}.parquet").drop(columns=facts["identifiers"])
-    return table[: facts["train_rows"]], table[facts["train_rows"] :]
+    train, test, columns = load_records(data, name)
+    return train[columns], test[columns]
 
 
 def is_number(column):

@@ -143,7 +143,7 @@ def test_a_cluster_gives_the_local_network_even_if_a_worker_is_lost(client, monk
                 lost.append(holder)
             yield result
 
-    monkeypatch.setattr("mixnet._estimators.base._progress_bar", losing)
+    monkeypatch.setattr("mixnet._estimators.progress._bar", losing)
     with joblib.parallel_config(backend="dask"):
         survived = mixnet.MixNet(random_state=0, verbose=True).fit(table)
     assert lost

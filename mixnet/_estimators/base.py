@@ -88,7 +88,21 @@ class TableModel(Readable, DensityMixin, BaseEstimator):  # type: ignore[misc]
         return [[default_recipe(max_candidates, time_budget)]]
 
     def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
-        """Learn from a pandas, polars, pyarrow or NumPy table. `y` is ignored."""
+        """Learn the model from a table.
+
+        Parameters
+        ----------
+        X : pandas, polars, pyarrow or NumPy table
+            Numbers, labels and dates, with or without holes.
+        y : None
+            Ignored.
+        sample_weight : array of shape (rows,), optional
+            How much each row counts, relative to the others.
+
+        Returns
+        -------
+        self
+        """
         return self._fit(read_frame(X), sample_weight)
 
     def _fit(self, frame: Frame, sample_weight: Any, focus: Hashable = None) -> Self:
@@ -225,9 +239,23 @@ class TableModel(Readable, DensityMixin, BaseEstimator):  # type: ignore[misc]
         do: Mapping[Any, Any] | None = None,
         random_state: options.RandomState = None,
     ) -> Posterior:
-        """The distribution of one column, after the interventions `do` and the evidence `given`.
+        """The distribution of one column, given what is known of the others.
 
-        `given` maps a column to a value, a set of levels or a `Between`; `do` maps it to a value.
+        Parameters
+        ----------
+        column : label
+            The column to ask about.
+        given : dict, optional
+            What is known. A column maps to a value, a set of levels, a `Between` or `MISSING`.
+        do : dict, optional
+            Columns to set to a value, cut off from their parents.
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        Posterior
+            It has `probabilities` for a discrete column, and `mean`, `std`, `quantile` and `pdf`
+            for a continuous one.
         """
         self._check_fitted()
         target, rng = self._schema.position(column, "query"), options.generator(random_state)
@@ -247,10 +275,26 @@ class TableModel(Readable, DensityMixin, BaseEstimator):  # type: ignore[misc]
         holes: bool | None = None,
         random_state: options.RandomState = None,
     ) -> Any:
-        """Synthetic rows, in the kind of table that `fit` had. See `query` for the evidence.
+        """Draw synthetic rows.
 
-        With `holes=True`, cells are missing where real rows would have them missing.
-        If `given` is a table, each of its rows yields one row, which keeps its known cells.
+        Parameters
+        ----------
+        n_samples : int
+            How many rows.
+        given : dict or table, optional
+            What every row must have, as in `query`. If it is a table, each of its rows yields one
+            row, which keeps its known cells.
+        do : dict, optional
+            Columns to set to a value, cut off from their parents.
+        holes : bool, optional
+            True leaves cells missing where real rows would have them missing. Otherwise the rows
+            are complete.
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        table
+            Of the kind that `fit` had, with the same columns and dtypes.
         """
         self._check_fitted()
         n, rng = options.whole_number("n_samples", n_samples, 0), options.generator(random_state)
@@ -271,9 +315,8 @@ class TableModel(Readable, DensityMixin, BaseEstimator):  # type: ignore[misc]
                 [m.with_holes for m in self._networks], question, n, rng
             )
             warn_if_poor(effective, max(min(n, ENOUGH), n / 10))
-        if (
-            not holes
-        ):  # a cell that is given as missing stays so, unless complete rows are asked for
+        if not holes:
+            # A cell that is given as missing stays so, unless complete rows are asked for.
             flags = list(network.flags.values())
             values[flags] = (question.row[flags, None] == 1) & (holes is None)
         return self._schema.decode(network.recorded(values))

@@ -14,6 +14,7 @@ from mixnet._types import BoolArray
 _MOST_LEVELS = 30  # of a column that takes part
 _MOST_CASES = 2500
 _LEAST_ROWS = 20
+_USUAL = 0.8  # that some rows are always in so common a state is not worth saying
 _HOLE_EVIDENCE = 6.0  # exceptions that independent columns would have shown
 _EVIDENCE = 12.0  # and for other rules, besides the price of the pairs searched
 
@@ -77,6 +78,7 @@ def find_rules(rows: Rows) -> list[Rule]:
         if holes[a] and holes[b] and levels[a] == levels[b] == 0 and holding[b + 1, a + 1]:
             continue
         notable = outcome.view and levels[b] > 0 and (not condition.view or levels[a] > 0)
+        notable = notable and (holes[b] or holding[b, a] or shares[b] < _USUAL)
         listed = notable and strong and (holding[b, a] or established(count, 0))
         rule = condition, int(levels[a]), outcome, int(levels[b]), float(evidence[a, b])
         rules.append(Rule(*rule, listed=bool(listed)))

@@ -101,7 +101,8 @@ class Answer:
                     self.network, row, members, restrictions, self._rng, patient
                 )
                 # Chains cannot climb to an exact relation, and then find far too little evidence.
-                if mixed > effective and evidence > terms[members].sum() - _LOST:
+                lost = self.network.ties and evidence < terms[members].sum() - _LOST
+                if mixed > effective and not lost:
                     values, effective = drawn, mixed
                     weights = np.full(drawn.shape[1], 1 / drawn.shape[1])
                     terms[members] = evidence / members.sum()

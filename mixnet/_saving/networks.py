@@ -44,7 +44,10 @@ def write_network(network: Network, put: ArrayWriter) -> dict[str, Any]:
 def _write_whole(node: Node, facts: Sequence[Fact], put: ArrayWriter) -> dict[str, Any]:
     if not isinstance(node, HeldLevels | Number):
         return write_node(node, put)
-    common = {"parents": list(node.parents), "facts": [facts.index(fact) for fact in node.facts]}
+    # A node that was learned on a cluster has copies of the facts.
+    keys = [(type(fact), fact.operands, fact.listed) for fact in facts]
+    kept = [keys.index((type(fact), fact.operands, fact.listed)) for fact in node.facts]
+    common = {"parents": list(node.parents), "facts": kept}
     if isinstance(node, HeldLevels):
         return common | {"form": "held", "free": write_node(node.free, put)}
     return common | {

@@ -1,3 +1,6 @@
+import copy
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -180,3 +183,12 @@ def test_merely_correlated_columns_have_no_facts(n):
         none = np.zeros((len(sample.columns),) * 2, bool)
         found = discover(sample, Findings(~none, none, 24), np.random.default_rng(0))
         assert [fact for fact in found.facts if fact.listed] == [], seed
+
+
+def test_nodes_that_were_learned_elsewhere_can_be_saved(net, table, tmp_path):
+    copied = copy.deepcopy(net)
+    (network,) = copied._networks
+    copied._networks = (dataclasses.replace(network, nodes=copy.deepcopy(network.nodes)),)
+    copied.save(tmp_path / "model")
+    scores = mixnet.load(tmp_path / "model").score_samples(table)
+    np.testing.assert_array_equal(scores, net.score_samples(table))

@@ -123,7 +123,8 @@ class PlainScores:
         cross = self.moments(x, y)
         slopes = np.linalg.solve(self.moments(x, x) + 1e-3 * np.eye(len(x)), cross)
         values, axes = np.linalg.eigh(cross.T @ slopes)
-        slopes = (slopes @ axes[:, ::-1][:, :2] / np.sqrt(values[::-1][:2])).T
+        count = min(2, len(x))  # a second axis that does not exist is never used
+        slopes = (slopes @ axes[:, ::-1][:, :count] / np.sqrt(values[::-1][:count])).T[[0, -1]]
         ends, steps = np.cumsum([len(basis[j]) for j in parents]), 0
         for j, own in zip(parents, np.split(slopes, ends[:-1], 1), strict=True):
             codes = self.codes[j][FINEST]
