@@ -26,6 +26,7 @@ _FIRST_TRY = 4096  # particles, which answer a query if a quarter of them are ef
 _DEGENERATE = 400  # effective samples under which Gibbs sampling takes over
 ENOUGH = 100  # and under which it tries again patiently, or else the answer warns
 _MOST_ROUNDS = 32
+_POOLED_ROUNDS = 8  # that are held in memory together
 _LOST = 4.0  # nats
 
 
@@ -55,7 +56,9 @@ class Group:
     def supply(self) -> float:
         """How many draws it can give with few repeats."""
         equal = self.weights.min() == self.weights.max()
-        return max(self.effective / 2, len(self.weights) * equal)
+        # Chains are all different, but a run with few effective ones may misjudge its modes.
+        chains = min(len(self.weights), max(4 * self.effective, len(self.weights) / 4))
+        return max(self.effective / 2, chains * equal)
 
 
 class Answer:
@@ -100,9 +103,8 @@ class Answer:
                 drawn, evidence, mixed = temper(
                     self.network, row, members, restrictions, self._rng, patient
                 )
-                # Chains cannot climb to an exact relation, and then find far too little evidence.
-                lost = self.network.ties and evidence < terms[members].sum() - _LOST
-                if mixed > effective and not lost:
+                # Chains that have missed the main mode find far too little evidence.
+                if mixed > effective and evidence > terms[members].sum() - _LOST:
                     values, effective = drawn, mixed
                     weights = np.full(drawn.shape[1], 1 / drawn.shape[1])
                     terms[members] = evidence / members.sum()
@@ -152,7 +154,7 @@ class Answer:
 
 
 def member_shares(answers: Sequence[Answer]) -> FloatArray:
-    """Each network's probability given the evidence."""
+    """Each network's, or each run's, probability given the evidence."""
     return softmax([a.log_evidence for a in answers]) if len(answers) > 1 else np.ones(1)
 
 
@@ -165,12 +167,19 @@ def sample_given(
     for network, answer, left in zip(
         networks, answers, rng.multinomial(n, member_shares(answers)), strict=True
     ):
-        for rounds in range(_MOST_ROUNDS, 0, -1):
-            if not left:
-                break
-            answer = answer if rounds == _MOST_ROUNDS else Answer(network, question, None, rng)
-            supply = min((group.supply for group in answer.groups), default=math.inf)
-            count = math.ceil(min(left, max(supply, left / rounds)))
-            parts.append(answer.draw(count))
-            left, effective = left - count, effective + answer.effective
+        if not left:
+            continue
+        supply = min((group.supply for group in answer.groups), default=math.inf)
+        rounds = int(np.clip(math.ceil(left / supply), 1, _MOST_ROUNDS))
+        for batch in blocks(rounds, _POOLED_ROUNDS):
+            runs = [
+                Answer(network, question, None, rng) if number else answer
+                for number in range(batch.start, batch.stop)
+            ]
+            # A run that found more of the evidence has found more of the answer.
+            count = left * batch.stop // rounds - left * batch.start // rounds
+            shares = member_shares(runs)
+            for run, some in zip(runs, rng.multinomial(count, shares), strict=True):
+                parts.append(run.draw(some))
+            effective += 1 / max(float(shares**2 @ [1 / run.effective for run in runs]), 1e-300)
     return np.hstack(parts)[:, rng.permutation(n)], effective

@@ -16,7 +16,7 @@ from scipy.special import logsumexp
 from mixnet._columns.column import Rows
 from mixnet._network.network import Network
 from mixnet._nodes.laws import NEVER, Law, Node
-from mixnet._nodes.piled import confined
+from mixnet._nodes.piled import Safe, confined
 from mixnet._nodes.restrictions import Restriction, draw_within
 from mixnet._parallel import checkpoint
 from mixnet._types import BoolArray, FloatArray
@@ -52,6 +52,8 @@ class _Chains:
 
     def _law(self, node: Node) -> Law:
         law = node.law(self.rows)
+        if node not in self.latent and isinstance(law, Safe):
+            return law.usual  # its safety net is a plateau, from which no chain would find a mode
         return confined(law) if node in self.latent and node.child not in self.restrictions else law
 
     def _from_node(self, node: Node) -> FloatArray:

@@ -77,13 +77,13 @@ class Compiled:
         if isinstance(node, HeldLevels):
             choice = self._part(node.free) if len(node.facts) <= 1 else None
             rate = exception_rate(node.facts[0]) if node.facts else 1
-            return choice and sweep.Node(self.columns, node.child, choice, rate=rate)
+            return sweep.Node(self.columns, node.child, choice, rate=rate) if choice else None
         if isinstance(self._columns[node.child], Discrete):
             choice = self._part(node)
-            return choice and sweep.Node(self.columns, node.child, choice)
+            return sweep.Node(self.columns, node.child, choice) if choice else None
         if not isinstance(node, Number) or node.paced:
             return None
-        choice, amount = node.state and self._part(node.state), self._part(node.amount)
+        choice, amount = self._part(node.state) if node.state else None, self._part(node.amount)
         if not amount or (node.state and not choice):
             return None
         settings = node.warp.knots, node.usual, node.safety, node.gaps

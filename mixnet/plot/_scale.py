@@ -139,7 +139,7 @@ class NumberScale:
             if len(ticks := ticks[(low <= ticks) & (ticks <= high)]) <= 5:
                 break
         ticks = ticks[:: 1 + len(ticks) // 6]
-        return np.append(0.0, ticks) if self.cuts[0] <= 0 else ticks
+        return np.asarray(np.append(0.0, ticks) if self.cuts[0] <= 0 else ticks, np.float64)
 
 
 Scale = LevelScale | NumberScale
