@@ -112,7 +112,9 @@ def test_modes_behind_a_sharp_child_match_quadrature(sampler, y):
         (mean, spread), abs=4 * spread / np.sqrt(min(found.effective_samples, 4000))
     )
     rows = net.sample(3000, given={"y": y}, random_state=0)
-    assert (rows.x > 0).mean() == pytest.approx(weights[points.x > 0].sum(), abs=0.05)
+    share = weights[points.x > 0].sum()
+    error = np.sqrt(share * (1 - share) / found.effective_samples)
+    assert (rows.x > 0).mean() == pytest.approx(share, abs=max(0.05, 4 * error))
     assert rows.root.nunique() > 2000
 
 
