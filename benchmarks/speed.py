@@ -74,16 +74,18 @@ def beside_the_release(chosen):
 def threads(chosen):
     import mixnet
 
+    def fit(train, n_jobs):
+        return timed(lambda: mixnet.MixNet(random_state=0, n_jobs=n_jobs).fit(train))
+
     found = []
-    for name in ("magic", "cells"):
+    for name in ("magic", "adult"):
         train, test = rows(chosen.data, name)
-        (one, first), (two, second) = (
-            timed(lambda n=n, train=train: mixnet.MixNet(random_state=0, n_jobs=n).fit(train))
-            for n in (1, 2)
-        )
-        same = np.array_equal(one.score_samples(test), two.score_samples(test))
-        found.append({"table": name, "gain": round(first / second, 2), "same bits": same})
-    show("Two threads against one", found)
+        fit(train[:200], 1)  # imports
+        turns = [[fit(train, n_jobs) for n_jobs in (1, 2)] for _ in range(2)]
+        one, two = np.min([[seconds for _, seconds in turn] for turn in turns], axis=0)
+        same = np.array_equal(*(net.score_samples(test) for net, _ in turns[0]))
+        found.append({"table": name, "gain": round(one / two, 2), "same bits": same})
+    show("Two threads against one, each at the faster of two turns", found)
 
 
 if __name__ == "__main__":
