@@ -22,7 +22,7 @@ def pile_widths(network: Network, values: FloatArray) -> dict[int, FloatArray]:
     for node in nodes:
         reach = rows.continuous(node.child).recording.interval(rows.column(node.child))[1]
         assert reach is not None
-        widths[node.child] = np.where(node.piled(rows), 2 * reach, np.nan)
+        widths[node.child] = np.where(node.states(rows) > 0, 2 * reach, np.nan)
     return widths
 
 

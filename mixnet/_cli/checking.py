@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import io
 from pathlib import Path
 
 import click
 
 from mixnet import plot
-from mixnet._cli.figures import figure_of, headless
+from mixnet._cli.figures import picture_bytes
 from mixnet._cli.files import (
     Writer,
     load_model,
@@ -65,10 +64,7 @@ def _format_of(output: str) -> str:
 
 def _content(report: CheckReport, form: str) -> bytes:
     if form in ("svg", "png"):
-        picture = io.BytesIO()
-        with headless(svg=form == "svg"):
-            figure_of(plot.check(report)).savefig(picture, format=form, dpi=130)
-        return picture.getvalue()
+        return picture_bytes(lambda: plot.check(report), form, 130)
     if form == "html":
         return report.to_html(first_row=1).encode()
     return f"{report.to_json(first_row=1) if form == 'json' else report._summary(1)}\n".encode()

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import io
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, cast
 
@@ -28,3 +29,10 @@ def headless(*, svg: bool) -> Iterator[None]:
 
 def figure_of(ax: Axes) -> Figure:
     return cast("Figure", ax.figure)  # it is in no subfigure
+
+
+def picture_bytes(draw: Callable[[], Axes], form: str, dpi: int) -> bytes:
+    content = io.BytesIO()
+    with headless(svg=form == "svg"):
+        figure_of(draw()).savefig(content, format=form, dpi=dpi)
+    return content.getvalue()

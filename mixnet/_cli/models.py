@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import pandas as pd
 
 from mixnet import plot
 from mixnet._cli.conditions import parse_bounds, parse_tiers
-from mixnet._cli.figures import figure_of, headless
+from mixnet._cli.figures import picture_bytes
 from mixnet._cli.files import (
     Writer,
     load_model,
@@ -122,10 +121,7 @@ def confidence(model: str, read: Reader, output: str, resamples: int, seed: int)
 
 
 def _write_graph(net: MixNet, output: str, form: str, **options: Any) -> None:
-    content = io.BytesIO()
-    with headless(svg=form == "svg"):
-        figure_of(plot.graph(net, **options)).savefig(content, format=form, dpi=144)
-    write_bytes(content.getvalue(), output)
+    write_bytes(picture_bytes(lambda: plot.graph(net, **options), form, 144), output)
 
 
 def _format_of(output: str) -> str:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import html
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -34,7 +33,7 @@ from mixnet._columns.fields import Levels
 from mixnet._config import __version__
 from mixnet._estimators.base import TableModel
 from mixnet._estimators.mix_net import MixNet
-from mixnet._text import printable
+from mixnet._text import html_table, html_text
 from mixnet.plot._canvas import image_tag
 from mixnet.plot._holes import hole_patterns, hole_shares
 from mixnet.plot._subject import ranked_edges, synthetic_rows, worth_drawing
@@ -85,19 +84,21 @@ def _page(model: TableModel, table: pd.DataFrame, title: str, target: int | None
         for r in odd.itertuples()
     ]
     parts = {
-        "title": _escaped(title),
+        "title": html_text(title),
         "summary": summary,
         "facts": _facts(model),
-        "odd_rows": _table(["row", "log density", "oddest cell", "value", "expected"], lines),
+        "odd_rows": html_table(["row", "log density", "oddest cell", "value", "expected"], lines),
         "explanations": "\n".join(explained),
         "posterior": "\n".join(_posteriors(model, table, odd)) or "<p>There is none to draw.</p>",
-        "version": _escaped(__version__),
+        "version": html_text(__version__),
     }
     parts["target"] = "" if target is None else _target(model, table, target)
     say("drawing the graph, and columns given their parents")
     parts |= {
         "graph": _image(plot.graph(networks[0]), "The graph"),
-        "columns": _table(["column", "kind", "parents, with strengths"], _families(networks[0])),
+        "columns": html_table(
+            ["column", "kind", "parents, with strengths"], _families(networks[0])
+        ),
         "conditionals": "\n".join(_conditionals(model, table)) or "<p>There is none to draw.</p>",
     }
     say("comparing real rows with synthetic ones")
@@ -113,11 +114,11 @@ def _target(model: TableModel, table: pd.DataFrame, target: int) -> str:
     fields = model._schema.modelled
     label = fields[target].label
     say(f"finding what {label} depends on")
-    telling, name = most_telling(model, target), _escaped(label)
+    telling, name = most_telling(model, target), html_text(label)
     parts = [f"<h2>What {name} depends on</h2>"]
     if not telling:
         return f"{parts[0]}\n<p>In this model, no other column says much about it.</p>"
-    ranking = ", ".join(f"{_escaped(fields[j].label)} ({n:.2g})" for j, n in telling[:_RANKED])
+    ranking = ", ".join(f"{html_text(fields[j].label)} ({n:.2g})" for j, n in telling[:_RANKED])
     parts.append(
         f"<p>The columns that say most about {name}, each taken alone, with that information in "
         f"nats: {ranking}. The tables are the model's, and show association, not cause.</p>"
@@ -126,7 +127,7 @@ def _target(model: TableModel, table: pd.DataFrame, target: int) -> str:
         by = fields[j].label
         picture = _image(plot.conditional(model, table, label, parent=by), f"{label}, given {by}")
         numbers = _breakdown(model, target, j)
-        parts.append(f'<h3>By {_escaped(by)}</h3>\n<div class="pair">{picture}{numbers}</div>')
+        parts.append(f'<h3>By {html_text(by)}</h3>\n<div class="pair">{picture}{numbers}</div>')
     return "\n".join(parts)
 
 
@@ -147,13 +148,13 @@ def _breakdown(model: TableModel, target: int, by: int) -> str:
         )
 
     rows = [[text(*pair) for pair in enumerate(row)] for row in found.itertuples(index=False)]
-    return _table([str(name) for name in found.columns], rows)
+    return html_table([str(name) for name in found.columns], rows)
 
 
 def _facts(model: TableModel) -> str:
     if not model.facts_:
         return "<p>The model holds no exact relation between columns.</p>"
-    items = "\n".join(f"<li>{_escaped(fact)}</li>" for fact in model.facts_)
+    items = "\n".join(f"<li>{html_text(fact)}</li>" for fact in model.facts_)
     return (
         f"<p>These hold in every training row, unless a share is given.</p>\n<ul>\n{items}\n</ul>"
     )
@@ -161,7 +162,7 @@ def _facts(model: TableModel) -> str:
 
 def _undrawn(model: TableModel) -> str:
     drawn = {model._schema.modelled[j].label for j in worth_drawing(model)}
-    names = ", ".join(_escaped(label) for label in model.kinds_ if label not in drawn)
+    names = ", ".join(html_text(label) for label in model.kinds_ if label not in drawn)
     note = f"<p>Ids, names, constants and ignored columns get no picture: {names}.</p>"
     return note if names else ""
 
@@ -217,12 +218,12 @@ def _posteriors(model: TableModel, table: pd.DataFrame, odd: pd.DataFrame) -> It
             for field, code in zip(model._schema.modelled, values, strict=True)
             if field.label != cell.column and (field.kind == "continuous" or code >= 0)
         }
-        name = _escaped(cell.column)
+        name = html_text(cell.column)
         for evidence, caption in (
             ({}, f"{name}, with nothing given"),
             (
                 given,
-                f"Given the rest of row {cell.row}, which has {_escaped(cell_text(cell.value))}",
+                f"Given the rest of row {cell.row}, which has {html_text(cell_text(cell.value))}",
             ),
         ):
             answer = model.query(cell.column, given=evidence, random_state=0)
@@ -232,14 +233,3 @@ def _posteriors(model: TableModel, table: pd.DataFrame, odd: pd.DataFrame) -> It
 
 def _image(ax: Axes, description: str) -> str:
     return image_tag(figure_of(ax), description)
-
-
-def _table(labels: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    def line(tag: str, cells: Sequence[object]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{_escaped(cell)}</{tag}>' for cell in cells)}</tr>"
-
-    return "\n".join(["<table>", line("th", labels), *(line("td", r) for r in rows), "</table>"])
-
-
-def _escaped(text: object) -> str:
-    return html.escape(printable(str(text)))

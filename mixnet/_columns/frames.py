@@ -24,7 +24,7 @@ Library = Literal["pandas", "polars", "pyarrow", "numpy"]
 READING = "mixnet.reading"  # where `read_table` leaves its options, in a frame's `attrs`
 FIXED_TEXT = re.compile(r"[<>|][US]([0-9]+)")  # NumPy's, which pads every cell
 
-_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")  # pandas' row labels, as Arrow stores them
+UNNAMED_INDEX = re.compile(r"__index_level_\d+__")  # pandas' row labels, as Arrow stores them
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def _checked(labels: list[Any], n: int) -> list[Hashable]:
 
 
 def _indexed(library: Library, columns: list[Cells]) -> Frame:
-    index = {j: c for j, c in enumerate(columns) if _UNNAMED_INDEX.fullmatch(str(c.label))}
+    index = {j: c for j, c in enumerate(columns) if UNNAMED_INDEX.fullmatch(str(c.label))}
     if len(index) in (0, len(columns)):
         return Frame(library, columns)
     return Frame(library, [c for j, c in enumerate(columns) if j not in index], index)

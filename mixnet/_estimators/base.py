@@ -25,7 +25,7 @@ from mixnet._estimators.checking import check_rows
 from mixnet._estimators.evidence import ask, check_holes
 from mixnet._estimators.facts import list_facts
 from mixnet._estimators.given_rows import read_given, sample_rows
-from mixnet._estimators.graph_options import graph_rules
+from mixnet._estimators.graph_options import GRAPH_OPTIONS, graph_rules
 from mixnet._estimators.posterior import Posterior
 from mixnet._estimators.progress import progress_for
 from mixnet._estimators.readable import Readable, warn_if_poor
@@ -115,10 +115,7 @@ class TableModel(Readable, DensityMixin, BaseEstimator):  # type: ignore[misc]
         n_jobs, rng = options.jobs(self.n_jobs), options.generator(self.random_state)
         progress = progress_for(self.verbose)
         schema, sample = encode_training(frame, sample_weight, self.get_params(), self._records)
-        graph = {
-            name: getattr(self, name)
-            for name in ("edges", "required_edges", "forbidden_edges", "tiers")
-        }
+        graph = {name: getattr(self, name) for name in GRAPH_OPTIONS}
         rules = graph_rules(schema, max_parents, self._default_max_parents, **graph)
         place = None if focus is None else schema.position(focus, "y")
         rules, findings = replace(rules, focus=place), None

@@ -41,7 +41,7 @@ def resampled_edges(
         chosen["n_networks"] = 1
     for stream in map(np.random.default_rng, rng.integers(2**63, size=count)):
         rows = np.sort(stream.permutation(len(frame))[: len(frame) // 2])
-        half = [replace(c, values=c.values[rows], missing=c.missing[rows]) for c in columns]
+        half = [cells.take(rows) for cells in columns]
         refit = type(model)(**chosen | {"random_state": stream})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the model's own fit has given them

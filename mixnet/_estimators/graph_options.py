@@ -11,11 +11,13 @@ from mixnet._estimators.options import labels, listed
 from mixnet._structure.rules import Rules, find_cycle
 from mixnet._types import BoolArray
 
+GRAPH_OPTIONS = "edges", "required_edges", "forbidden_edges", "tiers"
+
 
 def graph_rules(
     schema: Schema, max_parents: int | None, default_max_parents: int, **options: Any
 ) -> Rules:
-    """`options` are edges, required_edges, forbidden_edges and tiers."""
+    """`options` are the `GRAPH_OPTIONS`."""
     names = [field.label for field in schema.modelled]
 
     def named(arcs: BoolArray) -> list[tuple[Any, Any]]:

@@ -18,7 +18,7 @@ from mixnet._columns.frames import Frame, build_frame, read_frame
 from mixnet._estimators import options
 from mixnet._estimators.base import Bounds, Pairs
 from mixnet._estimators.fills import with_fills
-from mixnet._estimators.graph_options import graph_rules
+from mixnet._estimators.graph_options import GRAPH_OPTIONS, graph_rules
 from mixnet._estimators.task import Task, typical
 from mixnet._facts.formulas import Formula
 from mixnet._facts.lookups import Lookup
@@ -31,7 +31,6 @@ from mixnet._parallel import Threads, serial_blas
 from mixnet._types import BoolArray, FloatArray
 
 _MANY_HOLES = 0.2  # of a column's cells
-_GRAPH_OPTIONS = "edges", "required_edges", "forbidden_edges", "tiers"
 
 
 class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: ignore[misc]
@@ -117,7 +116,7 @@ class MixNetImputer(OneToOneFeatureMixin, TransformerMixin, Task):  # type: igno
         frame, values = self._encode(X)
         count = options.whole_number("n_imputations", n_imputations, 1)
         rng, model = options.generator(random_state), self.network_
-        graph = {name: getattr(model, name) for name in _GRAPH_OPTIONS}
+        graph = {name: getattr(model, name) for name in GRAPH_OPTIONS}
         free = all(option is None for option in graph.values())
         if free and (other := self._with_holes_last(X, values, rng)):
             return other.sample(X, count, random_state=rng)

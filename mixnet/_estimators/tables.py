@@ -72,10 +72,7 @@ def tabulate(
         marginal(whole, case, target, np.random.default_rng(seed)) if case and share else None
         for case, share in zip(cases, shares, strict=True)
     ]
-    columns = [
-        replace(s.names, values=s.names.values[index], missing=s.names.missing[index])
-        for s, index in zip(splits, places.T, strict=True)
-    ]
+    columns = [s.names.take(index) for s, index in zip(splits, places.T, strict=True)]
     columns.append(_numbers("share", shares / shares.sum()))
     taken = {str(cells.label) for cells in columns}
     if len(taken) < len(columns):
@@ -111,15 +108,9 @@ def _split(
     return _Split(j, parts, from_array(field.label, boxed(names)))
 
 
-def _quantiles(found: Marginal, shares: FloatArray) -> FloatArray:
-    return np.asarray(
-        np.quantile(found.points, shares, method="inverted_cdf", weights=found.weights)
-    )
-
-
 def _cuts(field: Numbers, column: Continuous, found: Marginal) -> FloatArray:
     """Round values near the quintiles. A pile can take the place of several."""
-    cuts = np.unique(_quantiles(found, np.arange(1, _BINS) / _BINS))
+    cuts = np.unique(found.quantiles(np.arange(1, _BINS) / _BINS))
     if not field.is_time and not field.spelled:
         gap = np.diff(cuts).min() if len(cuts) > 1 else abs(cuts[0]) or 1.0
         rounded = cuts.round(1 - math.floor(math.log10(2 * gap)))
@@ -137,7 +128,7 @@ def _summary(field: Levels | Numbers, answers: Sequence[Marginal | None]) -> lis
             table[:, i] = np.bincount(found.points.astype(np.int64), found.weights, len(labels))
         elif found:
             table[0, i] = found.points @ found.weights
-            table[1:, i] = _quantiles(found, np.array(PERCENTS) / 100)
+            table[1:, i] = found.quantiles(np.array(PERCENTS) / 100)
     if isinstance(field, Numbers) and (field.is_time or field.spelled):
         return [replace(field.decode(x), label=name) for name, x in zip(labels, table, strict=True)]
     return list(map(_numbers, labels, table))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -29,10 +28,7 @@ def encode_training(
     """`chosen` holds the model's options."""
     weights = options.row_weights(sample_weight, len(frame))
     if weights is not None and not (keep := weights > 0).all():
-        columns = [
-            replace(c, values=c.values[keep], missing=c.missing[keep]) for c in frame.columns
-        ]
-        frame, weights = replace(frame, columns=columns, index=None), weights[keep]
+        frame, weights = frame.take(np.flatnonzero(keep)), weights[keep]
     named = {
         kind: options.labels(kind, chosen[kind]) for kind in ("discrete", "continuous", "ignore")
     }

@@ -26,6 +26,11 @@ class Marginal:
     effective: float  # inf if exact
     density: Callable[[FloatArray], FloatArray]
 
+    def quantiles(self, shares: FloatArray) -> FloatArray:
+        return np.asarray(
+            np.quantile(self.points, shares, method="inverted_cdf", weights=self.weights)
+        )
+
 
 def marginal(
     networks: Sequence[Network], question: Question, target: int, rng: np.random.Generator

@@ -110,12 +110,9 @@ def _parts(
     spread = column.recording.spread(x, rng.random(len(x)))
     if not isinstance(node, Number):  # as in a model of format 1
         return {"free": (node, rows, column.warp(node.coordinate)(spread))}  # type: ignore[attr-defined]
-    axis, states, parts = Axis(column, node.warp, node.paced), column.state(x), {}
+    axis, states, parts = Axis(column, node.warp, node.paced), node.states(rows), {}
     if node.anchor:
-        anchors = anchor_values(node.anchor, rows)
-        axis = replace(axis, anchor=axis.amount(anchors))
-        for number, gap in enumerate(node.gaps, 1 + len(column.states)):
-            states[(states == 0) & (np.abs(x - anchors - gap) < column.recording.step / 2)] = number
+        axis = replace(axis, anchor=axis.amount(anchor_values(node.anchor, rows)))
     if len(ordinary := np.flatnonzero(states == 0)) >= _LEAST_ROWS:
         parts["amount"] = node.amount, rows.some(ordinary), axis(spread)[ordinary]
     if node.state:

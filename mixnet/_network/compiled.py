@@ -35,9 +35,7 @@ class Kernel:
 
     @cached_property
     def _rate(self) -> float:
-        """Of the rows that keep only the facts with no exception."""
-        facts = self.source.facts if isinstance(self.source, Number) else ()
-        return min(sum(1 - fact.share for fact in facts), 0.5)
+        return self.source.rate if isinstance(self.source, Number) else 0.0
 
     def _facts(self, rows: Rows, sure: bool = False) -> Facts:
         source, found = self.source, Facts()
@@ -46,9 +44,8 @@ class Kernel:
         if isinstance(source, Number):
             if source.anchor:
                 found["anchor"] = anchor_values(source.anchor, rows)
-            if facts := [fact for fact in source.facts if fact.share == 1 or not sure]:
-                each = np.array([fact.limits(source.child, rows) for fact in facts])
-                found["limits"] = np.array([each[:, 0].max(0), each[:, 1].min(0)])
+            if limits := source.limits(rows, sure):
+                found["limits"] = np.array(limits)
         return found
 
     def weigh(self, work: Callable[[sweep.Node, Facts], FloatArray], rows: Rows) -> FloatArray:

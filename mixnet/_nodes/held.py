@@ -14,7 +14,7 @@ from mixnet._facts.fact import Fact
 from mixnet._facts.formulas import Formula
 from mixnet._nodes.laws import NEVER, Categorical, Node, NumberLaw, WarpedMixture
 from mixnet._nodes.piled import Axis, Blend, Broad, Piled, Safe
-from mixnet._types import BoolArray, FloatArray
+from mixnet._types import FloatArray
 
 _LEAST_RATE = 1e-9  # of the levels that a fact with no exception rules out
 
@@ -93,14 +93,26 @@ class Number:
     def law_size(self) -> int:
         return self.amount.law_size + 12 + (3 * self.state.law_size if self.state else 0)
 
-    def piled(self, rows: Rows) -> BoolArray:
-        """Whether each row's value is in a state."""
+    @property
+    def rate(self) -> float:
+        """Of the rows that keep only the facts with no exception."""
+        return min(sum(1 - fact.share for fact in self.facts), 0.5)
+
+    def states(self, rows: Rows) -> FloatArray:
+        """The number of each row's state; 0 is the ordinary one."""
         column, x = rows.continuous(self.child), rows.column(self.child)
-        found = column.state(x) > 0
+        found = column.state(x)
         if self.anchor and self.gaps:
-            gaps = (x - anchor_values(self.anchor, rows))[:, None]
-            found |= (np.abs(gaps - self.gaps) < column.recording.step / 2).any(1)
-        return np.asarray(found)
+            gaps = x - anchor_values(self.anchor, rows)
+            for number, gap in enumerate(self.gaps, 1 + len(column.states)):
+                found[(found == 0) & (np.abs(gaps - gap) < column.recording.step / 2)] = number
+        return found
+
+    def limits(self, rows: Rows, sure: bool = False) -> tuple[FloatArray, FloatArray] | None:
+        """What its facts leave open; if `sure`, only those with no exception."""
+        facts = [fact for fact in self.facts if fact.share == 1 or not sure]
+        each = np.array([fact.limits(self.child, rows) for fact in facts])
+        return (each[:, 0].max(0), each[:, 1].min(0)) if facts else None
 
     def law(self, rows: Rows) -> Safe:
         column, amounts = rows.continuous(self.child), self.amount.law(rows)
@@ -116,14 +128,13 @@ class Number:
             assert isinstance(states, Categorical)
             logits = states.logits
 
-        def held(facts: list[Fact]) -> Piled:
-            limits = np.array([fact.limits(self.child, rows) for fact in facts])
-            both = (limits[:, 0].max(0), limits[:, 1].min(0)) if facts else None
-            return Piled.within(axis, amounts.parameters, usual, both, piles, logits)
+        def held(sure: bool) -> Piled:
+            limits = self.limits(rows, sure)
+            return Piled.within(axis, amounts.parameters, usual, limits, piles, logits)
 
-        law: NumberLaw = held([fact for fact in self.facts if fact.share == 1])
-        if rate := sum(1 - fact.share for fact in self.facts):
-            law = Blend(held(list(self.facts)), law, min(rate, 0.5))
+        law: NumberLaw = held(sure=True)
+        if self.rate:
+            law = Blend(held(sure=False), law, self.rate)
         return Safe(law, Broad(column), self.safety)
 
 

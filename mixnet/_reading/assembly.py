@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import re
-
 import pandas as pd
 
-from mixnet._columns.frames import READING
+from mixnet._columns.frames import READING, UNNAMED_INDEX
 from mixnet._reading import typed
 from mixnet._reading.arff import is_arff, read_arff
 from mixnet._reading.decoding import decode
@@ -59,7 +57,7 @@ def _parse_grid(grid: Grid, request: Request) -> dict[str, pd.Series]:
 
 def _drop_index(parsed: dict[str, pd.Series], request: Request) -> None:
     """pyarrow stores a frame's unnamed index as a column, which other programs then pass on."""
-    for label in [label for label in parsed if re.fullmatch(r"__index_level_\d+__", label)]:
+    for label in [label for label in parsed if UNNAMED_INDEX.fullmatch(label)]:
         if label not in request.text and label not in request.fields and len(parsed) > 1:
             del parsed[label]
             request.notes.append(

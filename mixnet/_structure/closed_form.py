@@ -11,7 +11,7 @@ from scipy.special import gammaln
 from mixnet._columns.column import COORDINATES, Coordinate, Sample
 from mixnet._nodes.combinations import group_rows, renumber
 from mixnet._parallel import checkpoint
-from mixnet._structure.features import Features, warp_cost
+from mixnet._structure.features import Features, jacobian
 from mixnet._types import FloatArray
 
 _RIDGES = np.logspace(-4, 2, 25)[:, None]
@@ -63,12 +63,7 @@ class LinearScore:
 
     def __init__(self, features: Features, child: int, coordinate: Coordinate) -> None:
         self.features, self.child, self.which = features, child, COORDINATES.index(coordinate)
-        sample = features.sample
-        log_slopes = (
-            sample.continuous(child).warp(coordinate).with_log_slope(sample.column(child))[1]
-        )
-        cost = features.n * warp_cost(sample, child, coordinate)
-        self.jacobian = float(log_slopes @ sample.dense_weights) - cost
+        self.jacobian = jacobian(features.sample, child, coordinate)
 
     def _span(self, j: int) -> list[int]:
         span = self.features.spans[j]

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from mixnet._columns.column import COORDINATES, Sample
 from mixnet._core.orders import MOST_BINS, FamilyScores
 from mixnet._parallel import checkpoint
-from mixnet._structure.features import Features, warp_cost
+from mixnet._structure.features import Features, jacobian
 from mixnet._structure.importances import commonest
 
 _LEVELS = 256  # that a byte can tell apart; rarer ones are pooled
@@ -39,16 +39,6 @@ def cuts(sample: Sample, j: int) -> NDArray[np.uint8]:
     return np.asarray(codes.take(grades, 1), np.uint8)
 
 
-def jacobian(sample: Sample, j: int) -> list[float]:
-    """For each coordinate z, the sum of log dz/dx over the rows, less what the warp cost."""
-    column, x, weights = sample.continuous(j), sample.column(j), sample.dense_weights
-    return [
-        float(column.warp(name).with_log_slope(x)[1] @ weights)
-        - len(sample) * warp_cost(sample, j, name)
-        for name in COORDINATES
-    ]
-
-
 def family_scores(features: Features) -> FamilyScores:
     sample, n, d = features.sample, features.n, len(features.spans)
     discrete = [sample.arity(j) > 0 for j in range(d)]
@@ -57,7 +47,7 @@ def family_scores(features: Features) -> FamilyScores:
         checkpoint()
         if features.spans[j]:
             codes[j] = cuts(sample, j)
-            jacobians[j] = 0 if discrete[j] else jacobian(sample, j)
+            jacobians[j] = 0 if discrete[j] else [jacobian(sample, j, c) for c in COORDINATES]
     return FamilyScores(
         np.ascontiguousarray(features.gram, np.float64),
         [np.ascontiguousarray(rows, np.float64) for rows in features.features],

@@ -46,6 +46,12 @@ def warp_cost(sample: Sample, j: int, coordinate: Coordinate) -> float:
     )
 
 
+def jacobian(sample: Sample, j: int, coordinate: Coordinate) -> float:
+    """The sum of log dz/dx over the rows, less what the warp cost."""
+    log_slopes = sample.continuous(j).warp(coordinate).with_log_slope(sample.column(j))[1]
+    return float(log_slopes @ sample.dense_weights) - len(sample) * warp_cost(sample, j, coordinate)
+
+
 class Features:
     """The basis of each of `members`, centred and weighted. Other columns have no features."""
 

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from string import Template
 from typing import TYPE_CHECKING
 
 from mixnet._estimators.check_report import CheckReport, words
-from mixnet._text import printable
+from mixnet._text import html_table
 from mixnet.plot._canvas import DATA, FAINT, INK, axes_or_new, has_matplotlib, image_tag
 from mixnet.plot._text import LITERAL, short
 
@@ -63,7 +62,14 @@ def page(report: CheckReport, first_row: int) -> str:
         (v.column, v.change, f"{v.p_value:.2g}", "yes" * v.flagged) for v in report._verdicts
     ]
     cells = [
-        (c.row + first_row, c.column, words(c.value), words(c.expected), f"{c.p_value:.2g}", c.fact)
+        (
+            c.row + first_row,
+            c.column,
+            words(c.value),
+            words(c.expected),
+            f"{c.p_value:.2g}",
+            c.fact or "",
+        )
         for c in report._odd_cells(_PAGE_CELLS)
     ]
     rows = report._row_count()
@@ -77,9 +83,9 @@ def page(report: CheckReport, first_row: int) -> str:
         verdict="Passed" if report.passed else "Failed",
         headline=html.escape(report._headline()),
         picture=_picture(report) if has_matplotlib() else "",
-        columns=_table(["column", "change", "p-value", "flagged"], columns),
+        columns=html_table(["column", "change", "p-value", "flagged"], columns),
         rows=html.escape(rows),
-        cells=_table(labels, cells) if cells else "",
+        cells=html_table(labels, cells) if cells else "",
     )
 
 
@@ -92,11 +98,3 @@ def _picture(report: CheckReport) -> str:
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_title("")
     return image_tag(figure, "The evidence that each column has changed")
-
-
-def _table(labels: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    def line(tag: str, cells: Sequence[object]) -> str:
-        texts = ("" if cell is None else html.escape(printable(cell)) for cell in cells)
-        return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>"
-
-    return "\n".join(["<table>", line("th", labels), *(line("td", r) for r in rows), "</table>"])

@@ -32,9 +32,7 @@ def posterior(answer: Posterior, *, ax: Axes | None = None) -> Axes:
         ax.set(xlim=(0, 1.12), ylim=edges[[-1, 0]], xlabel="probability")
         scale.mark(ax.yaxis)
     else:
-        marks = np.quantile(
-            found.points, [0.05, 0.5, 0.95], method="inverted_cdf", weights=found.weights
-        )
+        marks = found.quantiles(np.array([0.05, 0.5, 0.95]))
         ax.stairs(mass / scale.widths, edges, fill=True, color=MODEL, alpha=0.6)
         for place, style in zip(scale.place(marks), (":", "-", ":"), strict=True):
             ax.axvline(place, color=INK, linestyle=style, linewidth=1)

@@ -8,8 +8,8 @@ from scipy.special import gammaln, log_softmax
 
 from mixnet._columns.column import COORDINATES, Discrete, Sample, fit_continuous
 from mixnet._core.orders import Orders
-from mixnet._structure.family_scores import bin_counts, cuts, family_scores, jacobian
-from mixnet._structure.features import Features
+from mixnet._structure.family_scores import bin_counts, cuts, family_scores
+from mixnet._structure.features import Features, jacobian
 
 LEAST_VARIANCE = 1e-7
 COARSE, FINE, FINEST = range(3)
@@ -83,7 +83,7 @@ class PlainScores:
         for j in continuous if len(parents) <= 4 else ():
             more = [*rows, *np.delete(self.basis[j], c, 0)]
             rows = more if self.gaussian(y, more) > self.gaussian(y, rows) else rows
-        return self.gaussian(y, rows) + jacobian(self.sample, child)[c]
+        return self.gaussian(y, rows) + jacobian(self.sample, child, COORDINATES[c])
 
     def cellwise(self, child, parents, c):
         continuous, discrete = self.sample.split(parents)
@@ -92,7 +92,9 @@ class PlainScores:
             return -np.inf
         x = np.array([self.basis[j][c] for j in (*continuous, child)])
         cells = np.unique(codes, axis=1).T
-        score = jacobian(self.sample, child)[c] - self.cost(len(cells) * (len(x) + 1) - 2)
+        score = jacobian(self.sample, child, COORDINATES[c]) - self.cost(
+            len(cells) * (len(x) + 1) - 2
+        )
         for cell in cells:
             weights = self.weights * (cell == codes.T).all(1)
             count = weights.sum()
